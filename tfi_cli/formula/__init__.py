@@ -1,0 +1,1 @@
+"""The formula language: text to SymPy to torch."""

@@ -1,0 +1,1 @@
+"""Polygons, their coordinates, and points and quadrature rules on them."""

@@ -1,0 +1,117 @@
+"""Quadrature rules on a polygon and on its edges."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from tfi_cli.geometry.polygon import Polygon, cross
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Points (M, 2), and the area or length (M,) that each stands for."""
+
+    points: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def even(cls, polygon: Polygon, points: np.ndarray) -> "Rule":
+        return cls(points, np.full(len(points), polygon.area / max(len(points), 1)))
+
+    @classmethod
+    def joined(cls, rules: list["Rule"]) -> "Rule":
+        return cls(np.concatenate([rule.points for rule in rules]), np.concatenate([rule.weights for rule in rules]))
+
+    def off_vertices(self, polygon: Polygon) -> "Rule":
+        """Without the points that rounding cannot tell from a vertex, where derivatives may be infinite."""
+        nearest = np.min([np.abs(self.points - vertex).max(axis=1) for vertex in polygon.vertices], axis=0)
+        keep = nearest > 64 * polygon.resolution
+        return Rule(self.points[keep], self.weights[keep])
+
+
+@cache
+def gauss(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss-Legendre nodes and weights on [0, 1]."""
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    return (nodes + 1) / 2, weights / 2
+
+
+@dataclass(frozen=True)
+class Grading:
+    """How nodes crowd into the vertices.
+
+    t -> t^`power` smooths a power of the distance r for a Gauss rule. `per_fold` more nodes fall in each factor e of r,
+    down to the vertex's `finest` (n,) length, or else its clearance.
+    """
+
+    power: float = 1.0
+    per_fold: float = 2.0
+    finest: np.ndarray | None = None
+
+    def rule(self, polygon: Polygon, vertex: int, length: float, count: float) -> tuple[np.ndarray, np.ndarray]:
+        """Nodes s and weights on [0, 1], for a segment from the vertex, with density count + per_fold / (s + near)."""
+        near = (polygon.clearances if self.finest is None else self.finest)[vertex] / length
+        folds = np.log1p(1 / near)
+        total = count + self.per_fold * folds
+        t, weights = gauss(round(total))
+        target, y = total * t**self.power, np.minimum(folds, total * t**self.power / (count * near + self.per_fold))
+        for _ in range(40):  # Newton's method for y = log(1 + s / near), from above
+            step = (count * near * np.expm1(y) + self.per_fold * y - target) / (
+                count * near * np.exp(y) + self.per_fold
+            )
+            y -= step
+            if (np.abs(step) < 1e-9 * y).all():
+                break
+        s = near * np.expm1(y)
+        return s, weights * self.power * t ** (self.power - 1) * total / (count + self.per_fold / (s + near))
+
+
+PLAIN = Grading()
+
+
+def bilinear(corners: np.ndarray, s: np.ndarray, t: np.ndarray) -> Rule:
+    """The grid s x t of the unit square, mapped to a quadrilateral; the weights are the Jacobian."""
+    s, t = (axis.reshape(-1, 1) for axis in np.meshgrid(s, t, indexing="ij"))
+    a, b, twist = corners[1] - corners[0], corners[3] - corners[0], corners[2] - corners[1] - corners[3] + corners[0]
+    return Rule(corners[0] + (s * a + t * b + s * t * twist), np.abs(cross(a + t * twist, b + s * twist)))
+
+
+def corner_rule(polygon: Polygon, count: int, grading: Grading = PLAIN, least: int = 4) -> Rule:
+    """About `count` points: a tensor Gauss grid on each quadrilateral (vertex, midpoint, centre, midpoint).
+
+    Each direction gets `least` nodes, and more in proportion to its length.
+    """
+    middles = polygon.vertices + polygon.sides / 2
+    patches = np.stack(np.broadcast_arrays(polygon.vertices, middles, polygon.centre, np.roll(middles, 1, 0)), axis=1)
+    sides = np.linalg.norm(np.roll(patches, -1, axis=1) - patches, axis=2) / polygon.diameter
+    spans = np.maximum(sides[:, :2], sides[:, 2:])
+    density = max(np.roots([spans.prod(axis=1).sum(), least * spans.sum(), len(polygon) * least**2 - count]).real)
+    rules = []
+    for vertex, (patch, span) in enumerate(zip(patches, spans, strict=True)):
+        (s, ds), (t, dt) = (
+            grading.rule(polygon, vertex, a * polygon.diameter, least + max(density, 0) * a) for a in span
+        )
+        grid = bilinear(patch, s, t)
+        rules.append(Rule(grid.points, grid.weights * np.outer(ds, dt).ravel()))
+    return Rule.joined(rules).off_vertices(polygon)
+
+
+def edge_rule(polygon: Polygon, edge: int, count: int, grading: Grading = PLAIN) -> Rule:
+    """Gauss points on each half of an edge, graded towards its ends."""
+    half, rules = polygon.lengths[edge] / 2, []
+    for vertex, sign in [(edge, 1), ((edge + 1) % len(polygon), -1)]:
+        t, weights = grading.rule(polygon, vertex, half, count / 2)
+        rules.append(Rule(polygon.vertices[vertex] + sign * t[:, None] * polygon.sides[edge] / 2, weights * half))
+    return Rule.joined(rules).off_vertices(polygon)
+
+
+def triangle_rule(points: np.ndarray, triangles: np.ndarray, order: int) -> Rule:
+    """The Xiao-Gimbutas rule that is exact to degree `order`, on every triangle of a mesh."""
+    from modepy import XiaoGimbutasSimplexQuadrature
+
+    unit = XiaoGimbutasSimplexQuadrature(order, 2)  # on the triangle (-1, -1), (1, -1), (-1, 1)
+    origins = points[triangles[:, :1]]
+    legs = points[triangles[:, 1:]] - origins
+    mapped = origins + (unit.nodes.T + 1) / 2 @ legs
+    return Rule(mapped.reshape(-1, 2), np.outer(np.abs(cross(legs[:, 0], legs[:, 1])) / 4, unit.weights).ravel())
