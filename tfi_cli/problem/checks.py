@@ -1,0 +1,126 @@
+"""Refusals before training, for problems whose answer would be silently wrong or could not exist."""
+
+import sympy
+import torch
+from sympy import Expr, Symbol
+from torch import Tensor
+
+from tfi_cli.errors import InputError
+from tfi_cli.formula.program import hoist, of_position
+from tfi_cli.formula.symbols import EIGENVALUE, FIELD, U_N, U_X, U_Y, U, X, Y
+from tfi_cli.problem.conditions import Value
+from tfi_cli.problem.model import data_size
+from tfi_cli.problem.probes import chords, find_blow_up, find_breaks
+from tfi_cli.problem.statement import Problem
+from tfi_cli.problem.structure import sampled, symmetric_parts
+
+_ALONG = torch.linspace(0, 1, 513, dtype=torch.float64)
+
+
+def check(problem: Problem) -> None:
+    _check_symbols(problem)
+    for setting in problem.settings([0, 0.25, 0.5, 0.75, 1] if len(problem.parameters) < 3 else [0, 0.5, 1]):
+        try:
+            member = problem.at({**setting, **problem.unknowns})
+            check_edges(member)
+            _check_interior(member)
+            if problem.modes:
+                _check_eigenproblem(member)
+        except InputError as error:
+            where = ", ".join(f"{name} = {value:g}" for name, value in setting.items())
+            raise InputError(f"At {where}: {error}" if where else str(error)) from None
+
+
+def _near(point: Tensor) -> str:
+    return "({:.4g}, {:.4g})".format(*point.tolist())
+
+
+def _check_symbols(problem: Problem) -> None:
+    fluxes = [flux.formula for flux in problem.fluxes.values()]
+    if not problem.equation.has(*FIELD[1:]):
+        lacks = "any derivative of u" if problem.equation.has(U) else "u"
+        raise InputError(f"pde.equation: {problem.equation} = 0 does not contain {lacks}. Write it as in -lap(u) = 1.")
+    for name in problem.unknowns:
+        if not any(formula.has(Symbol(name)) for formula in [problem.equation, *fluxes]):
+            raise InputError(
+                f"unknowns.{name} appears nowhere in the equation or the flux conditions. Use or remove it."
+            )
+    formulas = [problem.equation, *sum(problem.vertices, ()), *(getattr(c, "formula", X) for c in problem.conditions)]
+    for name in problem.parameters:
+        if not any(formula.has(Symbol(name)) for formula in formulas):
+            raise InputError(f"parameters.{name} appears nowhere in the vertices, edges or equation. Use or remove it.")
+    if problem.unknowns and problem.data is None:
+        raise InputError(f"unknowns: nothing determines {', '.join(problem.unknowns)}. Add data: {{file: FILE.csv}}.")
+    if problem.data is not None and len(problem.data.values) < max(1, len(problem.unknowns)):
+        raise InputError(f"data.file: {len(problem.data.values)} rows for {len(problem.unknowns)} unknowns. Add rows.")
+    if problem.data is not None and not problem.unknowns:
+        raise InputError("data: there is nothing to fit to it. Add unknowns: {name: starting value}, or remove data.")
+    if len(fluxes) == len(problem.conditions) and not any(formula.has(U) for formula in [problem.equation, *fluxes]):
+        raise InputError(
+            "boundary: every edge prescribes only u_n, so the problem fixes u only up to a constant. "
+            "Give u on one edge, or use a condition that contains u."
+        )
+
+
+def _fixed_parts(expression: Expr) -> list[Expr]:
+    parts = list(hoist([expression], [*FIELD, U_N, EIGENVALUE])[1])
+    return parts + [atom for atom in (sympy.zoo, sympy.nan, sympy.I, sympy.oo, -sympy.oo) if expression.has(atom)]
+
+
+def check_edges(problem: Problem) -> None:
+    polygon = problem.polygon
+    for edge, condition in enumerate(problem.conditions):
+        points = polygon.along(edge, _ALONG)
+        for part in _fixed_parts(getattr(condition, "formula", X)):
+            for point in points[~of_position(part)(points).isfinite()]:
+                raise InputError(
+                    f"boundary: {part} is not finite at {_near(point)} on edge {problem.labels[edge]}. Change the formula."
+                )
+    noise = 1e5 * data_size(problem) * polygon.resolution / polygon.diameter
+    for edge, condition in enumerate(problem.conditions):
+        if isinstance(condition, Value) and condition.formula.has(X, Y):
+            start, end = polygon.along(edge, _ALONG[[0, -1], None])
+            for point, fraction, jump in find_breaks(of_position(condition.formula), start, end, noise):
+                if jump or (problem.second_order and 1e-3 < fraction < 1 - 1e-3):
+                    raise InputError(
+                        f"boundary: the value on edge {problem.labels[edge]} "
+                        f"{'is discontinuous or not finite' if jump else 'has a kink'} near {_near(point)}. It must be "
+                        "smooth along each edge: round it off, or, at a vertex, give each edge its own entry."
+                    )
+
+
+def _check_interior(problem: Problem) -> None:
+    polygon = problem.polygon
+    parts = dict.fromkeys(_fixed_parts(problem.equation), "pde.equation")
+    for part, key in (parts if problem.exact is None else {problem.exact: "exact"} | parts).items():
+        if (point := find_blow_up(of_position(part), polygon)) is not None:
+            raise InputError(f"{key}: {str(part)[:80]} is not finite near {_near(point)}. Change it, or the polygon.")
+    state = {U: sympy.Float(0.71), U_X: sympy.Float(0.37), U_Y: sympy.Float(0.53), EIGENVALUE: sympy.S.One}
+    for expression in dict.fromkeys(e.xreplace(state) for e in problem.differentiated if e.has(X, Y)):
+        noise = 1e6 * float(sampled(problem, expression).abs().max()) * polygon.resolution / polygon.diameter
+        for point, _, jump in find_breaks(of_position(expression), *chords(polygon), noise):
+            if jump:
+                raise InputError(
+                    f"pde.equation: a coefficient under div, grad or lap is discontinuous near {_near(point)}, and the "
+                    "strong form would lose the interface condition. Smooth the step, as in tanh((x - 0.5)/0.05)."
+                )
+
+
+def _check_eigenproblem(problem: Problem) -> None:
+    parts = symmetric_parts(problem, "pde.modes", "Write it as -div(k*grad(u)) + c*u = eigenvalue*m*u.")
+    if parts.source != 0:
+        raise InputError(f"pde.equation: an eigenproblem cannot have the source {parts.source}. Remove it.")
+    if not (sampled(problem, parts.mass) > 0).all():
+        raise InputError(
+            f"pde.equation: m = {parts.mass} in -div(k*grad(u)) + c*u = eigenvalue*m*u is not positive. "
+            "Check the signs, as in -lap(u) = eigenvalue*u."
+        )
+    for edge, (beta, _) in parts.robin.items():
+        if (of_position(beta)(problem.polygon.along(edge, _ALONG)) < 0).any():
+            raise InputError(f"boundary: edge {problem.labels[edge]} has u_n = -h*u with h = {beta}. Use h >= 0.")
+    loaded = [edge for edge, values in problem.dirichlet.items() if values(_ALONG).any()]
+    for edge in loaded + [edge for edge, (_, gamma) in parts.robin.items() if gamma != 0]:
+        raise InputError(
+            f"boundary: the condition on edge {problem.labels[edge]} is not homogeneous. "
+            "An eigenproblem needs u = 0, u_n = 0 or u_n = -h*u."
+        )

@@ -1,0 +1,75 @@
+"""What can be prescribed on an edge."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from sympy import Expr
+from torch import Tensor
+
+from tfi_cli.formula.program import of_position
+from tfi_cli.formula.symbols import U_N, U_X, U_Y
+from tfi_cli.geometry.polygon import Polygon, like
+
+
+@dataclass(frozen=True)
+class Value:
+    """u = `formula`, in x and y."""
+
+    formula: Expr
+
+    def on(self, polygon: Polygon, edge: int) -> Callable[[Tensor], Tensor]:
+        function = of_position(self.formula)
+        return lambda t: function(polygon.along(edge, t))
+
+
+@dataclass(frozen=True)
+class Samples:
+    """u = the spline through `values` at the ascending `fractions` of the edge.
+
+    It is quintic, if there are samples enough, because the equation sees its second derivative.
+    """
+
+    fractions: tuple[float, ...]
+    values: tuple[float, ...]
+
+    def on(self, polygon: Polygon, edge: int) -> Callable[[Tensor], Tensor]:
+        from scipy.interpolate import PPoly, make_interp_spline
+
+        spline = PPoly.from_spline(make_interp_spline(self.fractions, self.values, k=min(5, len(self.values) - 1)))
+        proper = np.diff(spline.x) > 0
+        starts, coefficients = spline.x[:-1][proper], spline.c[:, proper]
+
+        def evaluate(t: Tensor) -> Tensor:
+            piece = (torch.bucketize(t.detach().contiguous(), like(starts, t), right=True) - 1).clamp(min=0)
+            offset, value = t - like(starts, t)[piece], torch.zeros_like(t)
+            for row in like(coefficients, t):
+                value = value * offset + row[piece]
+            return value
+
+        return evaluate
+
+
+@dataclass(frozen=True)
+class Given:
+    """u = a torch `function` of points (M, 2)."""
+
+    function: Callable[[Tensor], Tensor]
+
+    def on(self, polygon: Polygon, edge: int) -> Callable[[Tensor], Tensor]:
+        return lambda t: self.function(polygon.along(edge, t.flatten())).view_as(t)
+
+
+@dataclass(frozen=True)
+class Flux:
+    """`formula` = 0, in x, y, u and the outward derivative u_n."""
+
+    formula: Expr
+
+    def residual(self, polygon: Polygon, edge: int) -> Expr:
+        n_x, n_y = polygon.normals[edge].tolist()
+        return self.formula.xreplace({U_N: n_x * U_X + n_y * U_Y})
+
+
+Condition = Value | Samples | Given | Flux

@@ -1,0 +1,73 @@
+"""Pointwise expressions in u and its derivatives, compiled together with their linearisation."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import sympy
+import torch
+from sympy import Expr, Symbol
+from torch import Tensor
+
+from tfi_cli.formula.program import Program, hoist
+from tfi_cli.formula.symbols import CHANNELS, LAP_U, OBSERVED, U_XX, U_YY, X, Y
+from tfi_cli.geometry.polygon import like
+from tfi_cli.jet import Order
+
+_DERIVATIVE_COUNT = (0, 1, 1, 2, 2, 2)
+
+
+def vanishes(expression: Expr) -> bool:
+    """Whether an expression is identically 0, as far as a cheap expansion can tell."""
+    return bool(expression == 0 or (sympy.count_ops(expression) < 400 and sympy.expand_mul(expression) == 0))
+
+
+def in_channels(expression: Expr) -> Expr:
+    """Write u_yy as lap u - u_xx, and drop u_xx if it cancels, so that jets need not carry the Hessian."""
+    expression = expression.xreplace({U_YY: LAP_U - U_XX})
+    return expression.xreplace({U_XX: sympy.S.Zero}) if vanishes(expression.diff(U_XX)) else expression
+
+
+class Linearisation(NamedTuple):
+    value: Tensor  # (M,)
+    slopes: Tensor  # (k, M), by each channel that the form uses
+    by_unknowns: Tensor | None  # (unknowns, M)
+
+
+class Form:
+    """F(x, y, u, derivatives of u, unknowns). What depends on position alone is tabulated once."""
+
+    def __init__(self, expression: Expr, unknowns: tuple[str, ...]) -> None:
+        expression = in_channels(expression)
+        self.channels = [i for i, symbol in enumerate(CHANNELS) if expression.has(symbol)] or [0]
+        self.order = Order.covering(self.channels)
+        field = [CHANNELS[i] for i in self.channels]
+        varying = [*field, *map(Symbol, unknowns)]
+        slopes = [expression.diff(symbol) for symbol in varying]
+        self.linear = not any(slope.has(*varying) for slope in slopes)
+        outputs, self.fixed = hoist([expression, *slopes], varying)
+        self._tabulate = Program([X, *self.fixed], [X, Y, OBSERVED])
+        self._evaluate = Program(outputs, [*varying, *self.fixed.values()])
+
+    def table(self, points: Tensor, observed: Tensor | None = None) -> Tensor:
+        """(parts, M)."""
+        x, y = points.T
+        return torch.stack(self._tabulate(x, y, x if observed is None else observed))[1:]
+
+    def __call__(self, u: Tensor, unknowns: Tensor, table: Tensor) -> Linearisation:
+        """`u` (k, M) holds the form's channels."""
+        value, *rest = self._evaluate(*u.unbind(), *unknowns.unbind(), *table.unbind())
+        slopes = torch.stack(rest)
+        if not self.linear:
+            slopes = slopes.nan_to_num_(0, 0, 0)  # norm(grad(u)) has no slope where the gradient is 0
+        return Linearisation(value, slopes[: len(u)], slopes[len(u) :] if len(unknowns) else None)
+
+    def magnitude(self, slopes: Tensor, length: float) -> Tensor:
+        """How much F changes (M,) if u changes by 1 over `length`. F / magnitude is in the units of u."""
+        size = like([length ** -_DERIVATIVE_COUNT[i] for i in self.channels], slopes) @ slopes.abs()
+        typical = size.mean()
+        return size.clamp(min=1e-6 * typical) if typical > 0 else torch.ones_like(size)
+
+
+@lru_cache(maxsize=256)
+def compile_form(expression: Expr, unknowns: tuple[str, ...] = ()) -> Form:
+    return Form(expression, unknowns)

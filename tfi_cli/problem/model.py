@@ -1,0 +1,166 @@
+"""A problem together with the weights that are trained to solve it."""
+
+from typing import Any, Protocol
+
+import torch
+from torch import Tensor, nn
+
+from tfi_cli.errors import InputError
+from tfi_cli.formula.program import of_position
+from tfi_cli.geometry.mesh import fan
+from tfi_cli.jet import Jet, Order
+from tfi_cli.problem.conditions import Value
+from tfi_cli.problem.forms import compile_form
+from tfi_cli.problem.statement import Problem, Setting
+from tfi_cli.problem.structure import corner_frames, needs_products
+from tfi_cli.trial.corners import CornerFunctions
+from tfi_cli.trial.expansion import Expansion
+from tfi_cli.trial.functions import Distance, DistanceTrial, Soft, Trial, TrialKind
+from tfi_cli.trial.interpolant import Interpolant, find_jumps
+
+
+def data_size(problem: Problem) -> float:
+    """The size against which rounding in the Dirichlet data is judged.
+
+    A formula that vanishes on its edge gives nothing but rounding there, so its slope into the polygon counts too.
+    """
+    polygon, size = problem.polygon, 0.0
+    t = torch.linspace(0, 1, 34, dtype=torch.float64)
+    for edge, values in problem.dirichlet.items():
+        size = max(size, float(values(t).abs().max()))
+        if isinstance(condition := problem.conditions[edge], Value) and condition.formula.free_symbols:
+            change = of_position(condition.formula)(polygon.shrunk(0.005).along(edge, t)) - values(t)
+            size = max(size, 100 * float(change.nan_to_num(0, 0, 0).abs().max()))
+    return size
+
+
+def interpolant(problem: Problem, kind: TrialKind) -> Interpolant:
+    """g for one member of a family."""
+    lifting = kind.lifting(problem.polygon, tuple(problem.dirichlet))
+    if isinstance(kind, Soft):
+        return Interpolant(lifting, {})
+    jumps = find_jumps(problem.polygon, problem.dirichlet, data_size(problem))
+    for vertex, (arriving, leaving) in jumps.items():
+        if not kind.jumps:
+            raise InputError(
+                f"boundary: the data jump from {arriving:.15g} to {leaving:.15g} at vertex {problem.labels[vertex]}. "
+                "Set trial.jumps=true, or use preset=precise."
+            )
+    frames = corner_frames(problem) if jumps else []
+    return Interpolant(lifting, problem.dirichlet, [(frames[i], a - b) for i, (a, b) in jumps.items()])
+
+
+def corner_functions(problem: Problem, g: Interpolant, limit: float, product_limit: float) -> CornerFunctions:
+    jumps = [corner.vertex for corner, _ in g.jumps]
+    products = product_limit if needs_products(problem) else 0
+    return CornerFunctions.choose(problem.polygon, corner_frames(problem), jumps, limit, products)
+
+
+def solution_scale(problem: Problem, kind: TrialKind) -> float:
+    """How far u is likely to be from g: the residual of g, in the units of u."""
+    g = Trial(interpolant(problem, kind), None)
+    form = compile_form(problem.at(problem.unknowns).equation)
+    points = torch.tensor(fan(problem.polygon.shrunk(0.05), 400).points)
+    jet = g.jet(points, form.order).data
+    start = form(jet[form.channels], points.new_empty(0), form.table(points))
+    # The slopes are taken at a gradient other than 0, where an eikonal equation has none.
+    slopes = form(jet[form.channels] + 1, points.new_empty(0), form.table(points)).slopes
+    scale = float((start.value / form.magnitude(slopes, problem.polygon.width / 2)).nan_to_num(0, 0, 0).abs().mean())
+    return scale or data_size(problem) or 1.0
+
+
+class Solved(Protocol):
+    """What predictions, metrics and run folders need of a solution."""
+
+    problem: Problem
+    eigenvalues: list[float]
+
+    def jet(self, points: Tensor, order: Order, setting: Setting, mode: int = 0) -> Jet: ...
+
+    def unknown_values(self) -> dict[str, float]: ...
+
+    def export(self) -> dict[str, Any]:
+        """Tensors and plain values only."""
+
+
+class Model(nn.Module):
+    """One network, one expansion and the unknowns, shared by all members of a family.
+
+    For an eigenproblem, each row of `modes` holds the scale of the network, then the expansion's coefficients.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        kind: TrialKind,
+        network: nn.Module | None,
+        expansion: Expansion | None = None,
+        scale: float = 1.0,
+    ) -> None:
+        super().__init__()
+        self.problem, self.kind, self.scale = problem, kind, scale
+        self.network, self.expansion = network, expansion
+        self.unknowns = nn.Parameter(torch.tensor(list(problem.unknowns.values()), dtype=torch.float64))
+        self.eigenvalues: list[float] = []
+        self.modes: Tensor | None = None
+        self._interpolant = None if problem.parameters else interpolant(problem, kind)
+
+    @classmethod
+    def deep(cls, problem: Problem, kind: TrialKind, network: nn.Module) -> "Model":
+        middle = problem.at(problem.settings([0.5])[0])
+        expansion = None
+        if kind.corners:
+            if problem.parameters:
+                raise InputError("trial.corners: a deep network cannot have them with parameters. Use preset=precise.")
+            g = interpolant(problem, kind)
+            lifting = g.lifting
+            expansion = Expansion(lifting, None, corner_functions(problem, g, 4.5, 3.5))
+        scale = kind.scale or (1.0 if problem.modes else solution_scale(middle, kind))
+        return cls(problem, kind, network, expansion if expansion is not None and len(expansion) else None, scale)
+
+    def trainable(self) -> list[nn.Parameter]:
+        """The network's weights, the expansion's, then the unknowns."""
+        modules = [module for module in (self.network, self.expansion) if module is not None]
+        return [*(p for module in modules for p in module.parameters() if p.requires_grad), self.unknowns]
+
+    def trial(self, setting: Setting) -> Trial:
+        g = self._interpolant or interpolant(self.problem.at(setting), self.kind)
+        inputs = tuple((setting[name] - low) / (high - low) for name, (low, high) in self.problem.parameters.items())
+        build = DistanceTrial if isinstance(self.kind, Distance) else Trial
+        return build(g, self.network, self.expansion, inputs, self.scale)
+
+    def jet(self, points: Tensor, order: Order, setting: Setting, mode: int = 0) -> Jet:
+        if self.modes is not None:
+            self.scale = float(self.modes[mode, 0])
+            if self.expansion is not None:
+                self.expansion.coefficients.data = self.modes[mode, 1:].to(self.unknowns)
+        return Jet(self.trial(setting).jet(points.to(self.unknowns), order).data.to(points))
+
+    def unknown_values(self) -> dict[str, float]:
+        return dict(zip(self.problem.unknowns, self.unknowns.tolist(), strict=True))
+
+    def export(self) -> dict[str, Any]:
+        def state(module: nn.Module | None) -> dict[str, Tensor] | None:
+            return None if module is None else {k: v.detach().cpu().clone() for k, v in module.state_dict().items()}
+
+        return {
+            "network": state(self.network),
+            "expansion": state(self.expansion),
+            "unknowns": self.unknowns.tolist(),
+            "scale": self.scale,
+            "eigenvalues": self.eigenvalues,
+            "modes": self.modes,
+        }
+
+    @classmethod
+    def restore(cls, problem: Problem, kind: TrialKind, network: nn.Module | None, state: dict[str, Any]) -> "Model":
+        """The inverse of `export`; `network` is an untrained one of the right shape."""
+        if network is not None:
+            network.load_state_dict(state["network"])
+        expansion = None
+        if state["expansion"] is not None:
+            expansion = Expansion.restore(kind.lifting(problem.polygon, tuple(problem.dirichlet)), state["expansion"])
+        model = cls(problem, kind, network, expansion, state["scale"])
+        model.unknowns.data = torch.tensor(state["unknowns"], dtype=torch.float64)
+        model.eigenvalues, model.modes = state["eigenvalues"], state["modes"]
+        return model

@@ -1,0 +1,148 @@
+"""The loss as a function of one flat vector of weights, which is all that an optimizer sees."""
+
+from collections.abc import Iterator
+
+import torch
+from torch import Tensor
+
+from tfi_cli.problem.forms import Linearisation
+from tfi_cli.problem.losses import Loss
+from tfi_cli.problem.model import Model
+from tfi_cli.problem.terms import Term
+from tfi_cli.trial.fields import Chunk, FastField, Field, LiteralField
+from tfi_cli.trial.networks import MLP, Siren
+
+Batch = list[Tensor | None]
+"""For each term, the indices of the points to use, or None for all."""
+FIRST_NODES, MOST_NODES = 16, 256
+
+
+class Objective:
+    """Change `weights` in place, then call the objective: it returns the loss and fills `gradient`.
+
+    The model's parameters become views of `weights`, and their `grad` views of `gradient`. `parts` holds the last
+    value of each named term. Nothing here waits for the device.
+    """
+
+    def __init__(self, model: Model, loss: Loss, device: torch.device, dtype: torch.dtype, fast: bool = True) -> None:
+        self.model, self.loss = model, loss
+        self.fast = fast and type(model.network) in (MLP, Siren)  # a subclass may have changed `forward`
+        self.squares = not loss.ritz
+        self.viscosity, self.nodes = 0.0, FIRST_NODES
+        self.pairs = loss.terms(model, self.viscosity)
+        model.to(device, dtype)
+        parameters = model.trainable()
+        self.weights = torch.cat([p.detach().flatten().to(device=device, dtype=dtype) for p in parameters])
+        self.gradient = torch.zeros_like(self.weights)
+        sizes = [p.numel() for p in parameters]
+        for parameter, view, grad in zip(
+            parameters, self.weights.split(sizes), self.gradient.split(sizes), strict=True
+        ):
+            parameter.data = view.view_as(parameter)
+            parameter.grad = grad.view_as(parameter)
+        self.unknowns, self.unknowns_gradient = self.weights.split(sizes)[-1], self.gradient.split(sizes)[-1]
+        self.parts: dict[str, Tensor] = {}
+        self._prepare()
+
+    def _prepare(self) -> None:
+        self.terms = [term.to(self.weights) for _, term in self.pairs]
+        with torch.no_grad():
+            self.fields: list[Field] = [
+                FastField(trial, term.points, term.form.channels, self.weights, self.nodes)
+                if self.fast
+                else LiteralField(trial, term.points, term.form.channels, self.weights)
+                for trial, term in self.pairs
+            ]
+
+    def configure(self, viscosity: float, nodes: int) -> None:
+        if (viscosity, nodes) != (self.viscosity, self.nodes):
+            if viscosity != self.viscosity:
+                self.pairs = self.loss.terms(self.model, viscosity)
+            self.viscosity, self.nodes = viscosity, nodes
+            self._prepare()
+
+    @torch.no_grad()
+    def resolve_traces(self) -> bool:
+        """Add Chebyshev nodes until the network's traces are resolved to round-off. Says whether any were added."""
+        before, noise = self.nodes, 500 * torch.finfo(self.weights.dtype).eps
+        while self.nodes < MOST_NODES and any(isinstance(f, FastField) and f.unresolved() > noise for f in self.fields):
+            self.configure(self.viscosity, min(MOST_NODES, self.nodes + max(4, self.nodes // 4)))
+        return self.nodes > before
+
+    def batches(self, size: int | None, generator: torch.Generator) -> list[Batch | None]:
+        """One epoch's shuffled mini-batches of about `size` interior points."""
+        counts = [len(term.points) if term.name == "equation" else 0 for term in self.terms]
+        number = (
+            1 if size is None or not any(counts) else min(max(1, round(sum(counts) / size)), min(filter(None, counts)))
+        )
+        if number == 1:
+            return [None]
+        shuffled = [
+            torch.randperm(count, generator=generator).to(self.weights.device, non_blocking=True).tensor_split(number)
+            if count
+            else [None] * number
+            for count in counts
+        ]
+        return [list(batch) for batch in zip(*shuffled, strict=True)]
+
+    def _sweep(
+        self, batch: Batch | None = None, mass: bool = False
+    ) -> Iterator[tuple[Term, Tensor, Linearisation, Chunk]]:
+        for term, field, rows in zip(self.terms, self.fields, batch or [None] * len(self.terms), strict=True):
+            if (term.name == "mass") == mass:
+                for chunk in field.chunks(rows):
+                    weights = term.weights[chunk.rows]
+                    weights = weights if rows is None else weights * (len(term.points) / len(rows))
+                    yield term, weights, term.form(chunk.u, self.unknowns, term.table[:, chunk.rows]), chunk
+
+    def _pull(self, chunk: Chunk, form: Linearisation, cotangent: Tensor) -> None:
+        chunk.pull(form.slopes * cotangent)
+        if form.by_unknowns is not None:
+            self.unknowns_gradient.addmv_(form.by_unknowns, cotangent)
+
+    def _total(self, batch: Batch | None, mass: bool) -> Tensor:
+        self.gradient.zero_()
+        parts: dict[str, Tensor] = {}
+        for term, weights, form, chunk in self._sweep(batch, mass):
+            weights = weights * form.value if term.squared else weights
+            share = weights @ form.value
+            parts[term.name] = parts[term.name] + share if term.name in parts else share
+            self._pull(chunk, form, weights + weights if term.squared else weights)
+        self.parts = parts
+        first, *others = parts.values()
+        return sum(others, first)
+
+    @torch.no_grad()
+    def __call__(self, batch: Batch | None = None) -> Tensor:
+        if not self.model.problem.modes:
+            return self._total(batch, mass=False)
+        mass, mass_gradient = self._total(None, mass=True), self.gradient.clone()
+        quotient = self._total(None, mass=False) / mass
+        self.gradient.sub_(quotient * mass_gradient).div_(mass)
+        return quotient
+
+    @torch.no_grad()
+    def residuals(self) -> Tensor:
+        """r, with loss = r . r."""
+        return torch.cat([weights.sqrt() * form.value for _, weights, form, _ in self._sweep()])
+
+    @torch.no_grad()
+    def pullback(self, vector: Tensor) -> Tensor:
+        """J^T vector, where J is the Jacobian of the residuals."""
+        self.gradient.zero_()
+        for _, weights, form, chunk in self._sweep():
+            self._pull(chunk, form, weights.sqrt() * vector[: len(weights)])
+            vector = vector[len(weights) :]
+        return self.gradient.clone()
+
+    @torch.no_grad()
+    def gramian(self) -> Tensor:
+        """J^T J. J is built a chunk at a time, so memory does not grow with the number of points."""
+        total = self.weights.new_zeros(len(self.weights), len(self.weights))
+        for _, weights, form, chunk in self._sweep():
+            rows = chunk.jacobian(form.slopes * weights.sqrt())
+            if form.by_unknowns is not None:
+                rows = torch.cat([rows, (form.by_unknowns * weights.sqrt()).T], dim=1)
+            for start in range(0, len(total), 256):  # the lower triangle alone
+                total[start:, start : start + 256].addmm_(rows[:, start:].T, rows[:, start : start + 256])
+        return total.tril() + total.tril(-1).T

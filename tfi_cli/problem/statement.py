@@ -1,0 +1,127 @@
+"""A boundary-value problem, as symbols and numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+import sympy
+from sympy import Expr, Symbol
+
+from tfi_cli.errors import InputError, suggest
+from tfi_cli.formula.program import real
+from tfi_cli.formula.symbols import SECOND
+from tfi_cli.geometry.outline import corners
+from tfi_cli.geometry.polygon import Polygon
+from tfi_cli.problem.conditions import Condition, Flux, Value
+from tfi_cli.trial.interpolant import EdgeData
+
+Setting = Mapping[str, float]
+"""A value for each parameter."""
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Measured `values` (m,) at `points` (m, 2), with the value of each parameter (m,) in `settings`."""
+
+    points: np.ndarray
+    values: np.ndarray
+    settings: dict[str, np.ndarray]
+    weight: float | None
+
+    def groups(self) -> list[tuple[Setting, np.ndarray]]:
+        return group_by_setting(self.settings, len(self.values))
+
+
+def group_by_setting(columns: Mapping[str, np.ndarray], count: int) -> list[tuple[Setting, np.ndarray]]:
+    """Each distinct setting among `count` rows, with the indices of its rows."""
+    if not columns:
+        return [({}, np.arange(count))]
+    distinct, which = np.unique(np.stack(list(columns.values()), axis=1), axis=0, return_inverse=True)
+    return [
+        (dict(zip(columns, row.tolist(), strict=True)), np.flatnonzero(which == i)) for i, row in enumerate(distinct)
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`equation` = 0 in the polygon, with a condition on each edge.
+
+    `labels` are the user's numbers for the vertices, and so for the edges that leave them. `differentiated` holds the
+    expressions that the equation differentiates. A problem with `parameters` is a family; `at` picks one member.
+    """
+
+    vertices: tuple[tuple[Expr, Expr], ...]
+    labels: tuple[int, ...]
+    conditions: tuple[Condition, ...]
+    equation: Expr
+    energy: Expr | None = None
+    exact: Expr | None = None
+    differentiated: tuple[Expr, ...] = ()
+    parameters: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    unknowns: Mapping[str, float] = field(default_factory=dict)
+    data: Observations | None = None
+    modes: int | None = None
+
+    def at(self, values: Setting) -> Problem:
+        """The problem with these parameters or unknowns fixed."""
+        if not values:
+            return self
+        numbers = {Symbol(name): sympy.Float(value) for name, value in values.items()}
+
+        def fix(expression: Expr | None) -> Expr:
+            return None if expression is None else expression.xreplace(numbers)
+
+        return replace(
+            self,
+            vertices=tuple((fix(x), fix(y)) for x, y in self.vertices),
+            conditions=tuple(type(c)(fix(c.formula)) if isinstance(c, Value | Flux) else c for c in self.conditions),
+            equation=fix(self.equation),
+            energy=fix(self.energy),
+            exact=fix(self.exact),
+            differentiated=tuple(map(fix, self.differentiated)),
+            parameters={name: span for name, span in self.parameters.items() if name not in values},
+            unknowns={name: start for name, start in self.unknowns.items() if name not in values},
+            data=None,
+        )
+
+    def check_setting(self, setting: Setting) -> None:
+        for name, value in setting.items():
+            if name not in self.parameters:
+                raise InputError(f"{name}={value}: the problem has no such parameter. {suggest(name, self.parameters)}")
+            low, high = self.parameters[name]
+            if not low <= value <= high:
+                raise InputError(f"{name}={value} is outside the trained range. Use a value from {low:g} to {high:g}.")
+        for name in self.parameters.keys() - setting.keys():
+            raise InputError(f"The parameter {name} has no value. Give it as a column, --set {name}=... or {name}=...")
+
+    def settings(self, fractions: np.ndarray | list[float]) -> list[Setting]:
+        """The grid that has every parameter at these fractions of its range."""
+        axes = [np.interp(fractions, [0, 1], span).tolist() for span in self.parameters.values()]
+        return [dict(zip(self.parameters, values, strict=True)) for values in product(*axes)]
+
+    def test_settings(self) -> list[Setting]:
+        """Where a family is judged: the paper's fractions, which are no training values."""
+        return self.settings([0.05, 0.55, 0.75] if len(self.parameters) < 3 else [0.05, 0.75])
+
+    @cached_property
+    def polygon(self) -> Polygon:
+        vertices = np.array([[real(x), real(y)] for x, y in self.vertices])
+        for i in set(range(len(vertices))) - set(corners(vertices, "geometry.vertices")):
+            raise InputError(f"geometry.vertices: vertex {self.labels[i]} is no corner here. Narrow the parameters.")
+        return Polygon(vertices)
+
+    @cached_property
+    def dirichlet(self) -> EdgeData:
+        return {i: c.on(self.polygon, i) for i, c in enumerate(self.conditions) if not isinstance(c, Flux)}
+
+    @property
+    def fluxes(self) -> dict[int, Flux]:
+        return {i: c for i, c in enumerate(self.conditions) if isinstance(c, Flux)}
+
+    @property
+    def second_order(self) -> bool:
+        return bool(self.equation.has(*SECOND))

@@ -1,0 +1,97 @@
+"""The terms of a loss: a form, summed with weights over fixed points."""
+
+from dataclasses import dataclass, replace
+from math import sqrt
+
+import numpy as np
+import torch
+from sympy import Expr
+from torch import Tensor
+
+from tfi_cli.formula.symbols import OBSERVED, U
+from tfi_cli.geometry.polygon import Polygon
+from tfi_cli.geometry.quadrature import PLAIN, Grading, Rule, edge_rule
+from tfi_cli.problem.forms import Form, compile_form
+from tfi_cli.problem.statement import Observations, Problem
+from tfi_cli.problem.structure import energy_densities, linear_parts, with_viscosity
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """sum(weights * F^2), or sum(weights * F) if not `squared`. Terms of one `name` are reported together."""
+
+    name: str
+    form: Form
+    points: Tensor
+    weights: Tensor
+    table: Tensor
+    squared: bool = True
+
+    @classmethod
+    def of(
+        cls,
+        name: str,
+        problem: Problem,
+        expression: Expr,
+        rule: Rule,
+        observed: Tensor | None = None,
+        squared: bool = True,
+    ) -> "Term":
+        form, points = compile_form(expression, tuple(problem.unknowns)), torch.tensor(rule.points)
+        return cls(name, form, points, torch.tensor(rule.weights), form.table(points, observed), squared)
+
+    @classmethod
+    def joined(cls, terms: list["Term"]) -> "Term":
+        """Terms of one form, as one."""
+        points, weights = torch.cat([term.points for term in terms]), torch.cat([term.weights for term in terms])
+        return replace(terms[0], points=points, weights=weights, table=torch.cat([term.table for term in terms], dim=1))
+
+    def times(self, factor: float) -> "Term":
+        return replace(self, weights=self.weights * factor)
+
+    def to(self, other: Tensor) -> "Term":
+        return replace(self, points=self.points.to(other), weights=self.weights.to(other), table=self.table.to(other))
+
+
+def rim_rule(polygon: Polygon, edge: int, inside: int, grading: Grading = PLAIN) -> Rule:
+    """Points on an edge, somewhat denser than `inside` points are in the polygon."""
+    count = 24 + round(2 * polygon.lengths[edge] * sqrt(inside / polygon.area))
+    return edge_rule(polygon, edge, count, replace(grading, per_fold=4 * grading.per_fold))
+
+
+def residual_terms(problem: Problem, rule: Rule, viscosity: float = 0, grading: Grading = PLAIN) -> list[Term]:
+    """The squared residuals of the equation and of the flux conditions, weighted by area and by length."""
+    polygon = problem.polygon
+    return [Term.of("equation", problem, with_viscosity(problem, viscosity), rule)] + [
+        Term.of("flux", problem, flux.residual(polygon, edge), rim_rule(polygon, edge, len(rule.points), grading))
+        for edge, flux in problem.fluxes.items()
+    ]
+
+
+def energy_terms(problem: Problem, rule: Rule) -> list[Term]:
+    """The potential energy; for an eigenproblem, also the mass that divides it."""
+    inside, edges = energy_densities(problem)
+    terms = [Term.of("energy", problem, inside, rule, squared=False)]
+    for edge, density in edges.items():
+        terms.append(
+            Term.of("energy", problem, density, rim_rule(problem.polygon, edge, len(rule.points)), squared=False)
+        )
+    if problem.modes and (parts := linear_parts(problem)):
+        terms.append(Term.of("mass", problem, parts.mass * U**2 / 2, rule, squared=False))
+    return terms
+
+
+def boundary_terms(problem: Problem, inside: int, grading: Grading = PLAIN) -> list[Term]:
+    """The squared mismatch on the Dirichlet edges, weighted by length."""
+    polygon, terms = problem.polygon, []
+    for edge, values in problem.dirichlet.items():
+        rule = rim_rule(polygon, edge, inside, grading)
+        t = (rule.points - polygon.vertices[edge]) @ polygon.sides[edge] / polygon.lengths[edge] ** 2
+        terms.append(Term.of("boundary", problem, U - OBSERVED, rule, values(torch.tensor(t))))
+    return [Term.joined(terms)] if terms else []
+
+
+def data_term(problem: Problem, data: Observations, rows: np.ndarray) -> Term:
+    """These rows' share of the mean squared misfit."""
+    rule = Rule(data.points[rows], np.full(len(rows), 1 / len(data.values)))
+    return Term.of("data", problem, U - OBSERVED, rule, torch.tensor(data.values[rows]))

@@ -1,0 +1,1 @@
+"""Networks, the lifting operator, corner functions, and the trial functions made of them."""

@@ -1,0 +1,70 @@
+"""The wide sine layer."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from tfi_cli.errors import Range
+from tfi_cli.geometry.polygon import Polygon, like
+from tfi_cli.jet import Jet, Order
+
+
+@dataclass(frozen=True)
+class Wide:
+    """The size of the layer; what is left open grows until the tolerance is met. `radius` is per diameter."""
+
+    units: Annotated[int, Range(10, 20_000)] | None = None
+    radius: Annotated[float, Range(0, 5000, above=True)] | None = None
+
+
+class SineLayer(nn.Module):
+    """Units sin(omega_j . (x - centre) + phase_j), whose weights are drawn and never trained.
+
+    Since x = sum_i lambda_i vertex_i, this is a layer on lambda with the weights omega_j . (vertex_i - centre).
+    """
+
+    frequencies: Tensor
+    phases: Tensor
+
+    def __init__(self, polygon: Polygon, frequencies: Tensor, phases: Tensor) -> None:
+        super().__init__()
+        self.polygon = polygon
+        self.register_buffer("frequencies", frequencies)
+        self.register_buffer("phases", phases)
+
+    @classmethod
+    def draw(cls, polygon: Polygon, units: int, wavenumber: float, rng: np.random.Generator) -> "SineLayer":
+        """Frequencies spread evenly over a disc, as the seeds of a sunflower, turned and phased at random."""
+        j = np.arange(units) + rng.random()
+        lengths = wavenumber * np.sqrt((j + 0.5) / (units + 0.5))
+        angles = np.pi * ((5**0.5 - 1) / 2 * j + rng.random())
+        frequencies = lengths[:, None] * np.stack([np.cos(angles), np.sin(angles)], axis=1)
+        return cls(polygon, torch.tensor(frequencies), torch.tensor(rng.uniform(0, 2 * np.pi, (units, 1))))
+
+    def __len__(self) -> int:
+        return len(self.phases)
+
+    def _angles(self, points: Tensor) -> Tensor:
+        return torch.addmm(self.phases, self.frequencies, (points - like(self.polygon.centre, points)).T)
+
+    def _factors(self, order: int) -> tuple[Tensor, Tensor]:
+        """What multiplies the sine, and what the cosine, in each channel: (channels, units) each."""
+        a, b = self.frequencies.T
+        zero = torch.zeros_like(a)
+        sine = torch.stack([zero + 1, zero, zero, -a * a - b * b, -a * a, -a * b])
+        return sine[:order], torch.stack([zero, a, b, zero, zero, zero])[:order]
+
+    def mixed(self, points: Tensor, mix: Tensor) -> Tensor:
+        angles, (sine, cosine) = self._angles(points), self._factors(mix.shape[1])
+        columns = torch.bmm(sine.T.expand(len(mix), -1, -1), mix).mul_(angles.sin())
+        if mix[:, 1:3].any():
+            columns.addcmul_(torch.bmm(cosine.T.expand(len(mix), -1, -1), mix), angles.cos_())
+        return columns
+
+    def combined(self, points: Tensor, order: Order, coefficients: Tensor) -> Jet:
+        angles, (sine, cosine) = self._angles(points), self._factors(order)
+        data = (sine * coefficients) @ angles.sin()
+        return Jet(data if order == Order.VALUE else data + (cosine * coefficients) @ angles.cos())
