@@ -1,0 +1,1 @@
+"""The trainer, optimizers and error estimates."""

@@ -1,0 +1,40 @@
+"""Adam, written out because constructing any torch.optim optimizer costs a second of imports."""
+
+from dataclasses import dataclass
+from math import sqrt
+from typing import Annotated
+
+import torch
+
+from tfi_cli.errors import Epochs, NonNegative, Positive, Range
+from tfi_cli.problem.objective import Objective
+from tfi_cli.training.phase import Epoch
+from tfi_cli.training.progress import State
+
+BETAS, EPSILON = (0.9, 0.999), 1e-8
+
+
+@dataclass(frozen=True)
+class Adam:
+    """An epoch is one pass over the points. The learning rate is multiplied by `decay` after every mini-batch."""
+
+    epochs: Epochs
+    lr: Positive = 1e-3
+    decay: Annotated[float, Range(0, 1, above=True)] = 1.0
+    batch_size: Annotated[int, Range(1)] | None = None
+    viscosity: NonNegative = 0.0
+
+    def epoch(self, objective: Objective, state: State, generator: torch.Generator) -> Epoch:
+        weights, gradient, losses = objective.weights, objective.gradient, []
+        if not state:
+            state.update(steps=0, mean=torch.zeros_like(weights), square=torch.zeros_like(weights))
+        for batch in objective.batches(self.batch_size, generator):
+            losses.append(objective(batch))
+            before, rate = weights.clone(), self.lr * self.decay ** state["steps"]
+            state["steps"] += 1
+            first, second = (1 - beta ** state["steps"] for beta in BETAS)
+            state["mean"].lerp_(gradient, 1 - BETAS[0])
+            state["square"].mul_(BETAS[1]).addcmul_(gradient, gradient, value=1 - BETAS[1])
+            spread = state["square"].sqrt().add_(EPSILON * sqrt(second))
+            weights.addcdiv_(state["mean"], spread, value=-rate * sqrt(second) / first)
+        return Epoch(torch.stack(losses).mean(), before, rate)

@@ -1,0 +1,94 @@
+"""L-BFGS in compact form, with only relative tests, so that it keeps working at very small losses."""
+
+from dataclasses import dataclass
+from math import exp, inf, isfinite, log
+from typing import Annotated
+
+import torch
+from torch import Tensor
+
+from tfi_cli.errors import Epochs, InputError, Range
+from tfi_cli.problem.objective import Objective
+from tfi_cli.training.line_search import Probe, strong_wolfe
+from tfi_cli.training.phase import Epoch
+from tfi_cli.training.progress import State
+
+
+def forget(state: State, weights: Tensor, size: int) -> None:
+    """Steps s and gradient changes y fill a ring of rows. `inverse` is that of R, R_ij = s_i . y_j for i no later than j."""
+    state.update(s=weights.new_zeros(size, len(weights)), y=weights.new_zeros(size, len(weights)), pairs=0, gamma=1.0)
+    state.update(inverse=weights.new_zeros(size, size), curvatures=weights.new_zeros(size))
+
+
+def remember(state: State, s: Tensor, y: Tensor) -> None:
+    curvature, yy, ss = torch.stack([s @ y, y @ y, s @ s]).tolist()
+    if not curvature > 1e-12 * (yy * ss) ** 0.5:
+        return
+    slot, inverse = state["pairs"] % len(state["s"]), state["inverse"]
+    inverse[slot] = 0  # the oldest pair's column holds only its diagonal entry
+    state["s"][slot], state["y"][slot], state["curvatures"][slot] = s, y, curvature
+    inverse[:, slot] = inverse @ (state["s"] @ y) / -curvature
+    inverse[slot, slot] = 1 / curvature
+    # The usual s.y / y.y is set by the stiffest directions, which a long history already knows. |s| / |y| is far
+    # larger, and lets the search into the flat ones.
+    state.update(pairs=state["pairs"] + 1, gamma=(ss / yy) ** 0.5)
+
+
+def descent(state: State, gradient: Tensor) -> Tensor:
+    """-H gradient (Byrd, Nocedal and Schnabel): each loop of the two-loop recursion is a product with `inverse`."""
+    s, y, inverse, gamma = state["s"], state["y"], state["inverse"], state["gamma"]
+    alpha = inverse @ (s @ gradient)
+    reduced = torch.addmv(gradient, y.T, alpha, beta=gamma, alpha=-gamma)
+    beta = inverse.T @ torch.addmv(state["curvatures"] * alpha, y, reduced, alpha=-1)
+    return torch.addmv(reduced, s.T, beta, beta=-1, alpha=-1)
+
+
+@dataclass(frozen=True)
+class LBFGS:
+    """An epoch is `iterations` line searches on all points. `log_loss` defaults to whether the loss is a sum of squares."""
+
+    epochs: Epochs
+    iterations: Annotated[int, Range(1, 10_000)] = 1
+    history: Annotated[int, Range(1, 10_000)] = 400
+    log_loss: bool | None = None
+
+    def epoch(self, objective: Objective, state: State, generator: torch.Generator) -> Epoch:
+        if self.log_loss and not objective.squares:
+            raise InputError("optimizer.lbfgs.log_loss: true, but an energy can be negative. Set it to false.")
+        logarithm = objective.squares if self.log_loss is None else self.log_loss
+        weights, stop = objective.weights, None
+
+        def evaluate() -> tuple[float, Tensor]:
+            loss = float(objective())
+            if not logarithm or not isfinite(loss):
+                return loss, objective.gradient.clone()
+            return (log(loss), objective.gradient / loss) if loss > 0 else (-inf, torch.zeros_like(weights))
+
+        def probe(step: float) -> Probe:
+            torch.add(origin, direction, alpha=step, out=weights)
+            value, gradient = evaluate()
+            return Probe(step, value, float(gradient @ direction), gradient)
+
+        if not state:
+            forget(state, weights, self.history)
+        if state.get("nodes") != objective.nodes:
+            state["value"], state["gradient"] = evaluate()
+            state["nodes"] = objective.nodes
+        for _ in range(self.iterations):
+            origin, direction = weights.clone(), descent(state, state["gradient"])
+            found = start = Probe(0.0, state["value"], float(state["gradient"] @ direction), state["gradient"])
+            if start.slope < 0:
+                found = strong_wolfe(
+                    probe, start, min(1.0, 2 * state["step"]) if state["pairs"] else 0.1 / (-start.slope) ** 0.5
+                )
+            if found is not start:
+                torch.add(origin, direction, alpha=found.step, out=weights)
+                remember(state, found.step * direction, found.gradient - start.gradient)
+                state.update(step=found.step, value=found.value, gradient=found.gradient)
+                continue
+            weights.copy_(origin)
+            if not state["pairs"]:
+                stop = "no step lowers the loss"
+                break
+            forget(state, weights, self.history)
+        return Epoch(weights.new_tensor(exp(state["value"]) if logarithm else state["value"]), weights, stop=stop)

@@ -1,0 +1,55 @@
+"""Levenberg-Marquardt on all weights, with geodesic acceleration (Transtrum and Sethna, 2012)."""
+
+from dataclasses import dataclass
+
+import torch
+
+from tfi_cli.errors import Epochs, InputError, NonNegative
+from tfi_cli.problem.objective import Objective
+from tfi_cli.training.phase import Epoch
+from tfi_cli.training.progress import State
+
+MAX_WEIGHTS = 10_000
+PROBE = 0.1  # the fraction of a step over which the residuals' second derivative is measured
+
+
+@dataclass(frozen=True)
+class GaussNewton:
+    """An epoch is one Jacobian, and as many dampings as it takes to lower the loss."""
+
+    epochs: Epochs
+    viscosity: NonNegative = 0.0
+
+    def epoch(self, objective: Objective, state: State, generator: torch.Generator) -> Epoch:
+        weights = objective.weights
+        if not objective.squares:
+            raise InputError("optimizer: gauss_newton needs a sum of squares, not an energy. Use optimizer=adam_lbfgs.")
+        if len(weights) > MAX_WEIGHTS:
+            raise InputError(f"optimizer: gauss_newton takes {MAX_WEIGHTS:,} weights, not {len(weights):,}. Use fewer.")
+        origin, residuals, gramian = weights.clone(), objective.residuals(), objective.gramian()
+        loss, gradient = residuals @ residuals, objective.pullback(residuals)
+        # The network's weights are damped alike; an unknown has units of its own, and is damped by its own column.
+        metric, count = gramian.diagonal().clone(), len(weights) - len(objective.unknowns)
+        metric[:count] = metric[:count].mean()
+        metric[metric == 0] = 1
+
+        def residuals_at(step: torch.Tensor) -> torch.Tensor:
+            torch.add(origin, step, out=weights)
+            return objective.residuals()
+
+        damping = state.get("damping", 0.1)
+        while damping < 1e10 and loss.isfinite():
+            factor, failed = torch.linalg.cholesky_ex(gramian + torch.diag(damping * metric))
+            if not failed:
+                velocity = -torch.cholesky_solve(gradient[:, None], factor)[:, 0]
+                bend = (residuals_at(PROBE * velocity) - 2 * residuals + residuals_at(-PROBE * velocity)) / PROBE**2
+                weights.copy_(origin)
+                acceleration = -torch.cholesky_solve(objective.pullback(bend)[:, None], factor)[:, 0]
+                modest = (acceleration**2 @ metric) < (velocity**2 @ metric)
+                new = residuals_at(velocity + acceleration / 2 if modest else velocity)
+                if new @ new < loss:
+                    state["damping"] = max(damping / 4, 1e-16)
+                    return Epoch(new @ new, weights)
+            damping *= 3
+        weights.copy_(origin)
+        return Epoch(loss, weights, stop="no step lowers the loss")

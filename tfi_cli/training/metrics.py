@@ -1,0 +1,93 @@
+"""The figures by which a solution is judged, all on points that it was not trained on."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from tfi_cli.formula.program import of_position
+from tfi_cli.geometry.mesh import TEST_POINTS, Mesh, fan
+from tfi_cli.geometry.quadrature import Grading, corner_rule
+from tfi_cli.jet import Order, autograd_jet
+from tfi_cli.problem.forms import compile_form
+from tfi_cli.problem.model import Solved
+from tfi_cli.problem.statement import Problem, Setting
+
+Reference = Callable[[Tensor], Tensor]
+"""Points (M, 2) to (u, u_x, u_y), shape (3, M)."""
+
+
+def exact_reference(member: Problem) -> Reference:
+    return lambda points: autograd_jet(of_position(member.exact), points, Order.GRADIENT).data.detach()
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """(u, u_x, u_y) of the model, and of the reference if there is one, on the test set of one member."""
+
+    mesh: Mesh
+    found: Tensor
+    expected: Tensor | None
+
+    @classmethod
+    def of(cls, model: Solved, setting: Setting, reference: Reference | None, count: int = TEST_POINTS) -> "Comparison":
+        mesh = fan(model.problem.at(setting).polygon, count)
+        points = torch.tensor(mesh.points)
+        return cls(mesh, model.jet(points, Order.GRADIENT, setting).data, reference(points) if reference else None)
+
+    def errors(self) -> dict[str, float]:
+        if self.expected is None:
+            return {}
+        error = self.found - self.expected
+        a, b, c = torch.tensor(self.mesh.points - self.mesh.points[0])[self.mesh.triangles.T]
+        areas = ((b - a)[:, 0] * (c - a)[:, 1] - (b - a)[:, 1] * (c - a)[:, 0]).abs()
+        squares = torch.stack([error[0], self.expected[0]]).square()[:, self.mesh.triangles].sum(2) @ areas
+        return {
+            "max_abs_error": float(error[0].abs().max()),
+            "rel_l2_error": float((squares[0] / squares[1]).sqrt()),
+            "max_grad_error": float(error[1:].norm(dim=0).max()),
+        }
+
+
+def _fractions(count: int) -> Tensor:
+    return (torch.arange(count, dtype=torch.float64) + 0.381966) / count
+
+
+def edge_errors(model: Solved, setting: Setting) -> dict[str, float]:
+    """The largest Dirichlet mismatch, and the largest residual of a flux condition in its own units."""
+    member = model.problem.at({**setting, **model.unknown_values()})
+    polygon, t = member.polygon, _fractions(max(8, 1600 // len(member.polygon) ** 2))
+    errors = {"boundary_error": 0.0}
+    if member.dirichlet:
+        u = model.jet(torch.cat([polygon.along(edge, t) for edge in member.dirichlet]), Order.VALUE, setting).value
+        errors["boundary_error"] = float(
+            (u - torch.cat([values(t) for values in member.dirichlet.values()])).abs().max()
+        )
+    for edge, flux in member.fluxes.items():
+        form, points = compile_form(flux.residual(polygon, edge)), polygon.along(edge, _fractions(100))
+        u = model.jet(points, form.order, setting).data[form.channels]
+        worst = float(form(u, points.new_empty(0), form.table(points)).value.abs().max())
+        errors["flux_error"] = max(worst, errors.get("flux_error", 0.0))
+    return errors
+
+
+def integral(model: Solved, setting: Setting) -> float:
+    rule = corner_rule(model.problem.at(setting).polygon, 8000, Grading(power=2), least=10)
+    return float(model.jet(torch.tensor(rule.points), Order.VALUE, setting).value @ torch.tensor(rule.weights))
+
+
+def data_misfit(model: Solved) -> dict[str, float]:
+    """The root mean square of u minus the observations."""
+    if (data := model.problem.data) is None:
+        return {}
+    misfits = [
+        model.jet(torch.tensor(data.points[rows]), Order.VALUE, setting).value - torch.tensor(data.values[rows])
+        for setting, rows in data.groups()
+    ]
+    return {"data_misfit": float(torch.cat(misfits).square().mean().sqrt())}
+
+
+def worst_of(each: list[dict[str, float]]) -> dict[str, float]:
+    """The largest of each figure; NaN wins."""
+    return {key: float(torch.tensor([d[key] for d in each], dtype=torch.float64).max()) for key in each[0]}

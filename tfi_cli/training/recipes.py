@@ -1,0 +1,101 @@
+"""The two ways to train: phases on a deep network, or the precise recipe."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import torch
+from torch import nn
+
+from tfi_cli.formula.program import of_position
+from tfi_cli.geometry.quadrature import Rule, corner_rule
+from tfi_cli.geometry.samplers import sample
+from tfi_cli.jet import Order
+from tfi_cli.problem.family import Family
+from tfi_cli.problem.losses import Loss
+from tfi_cli.problem.model import Model, Solved
+from tfi_cli.problem.objective import Objective
+from tfi_cli.problem.statement import Problem
+from tfi_cli.problem.structure import linear_parts
+from tfi_cli.training.collocation import collocate, interior_rule
+from tfi_cli.training.eigen import rayleigh_ritz
+from tfi_cli.training.growth import grow
+from tfi_cli.training.parametric import solve_family
+from tfi_cli.training.phase import Phase
+from tfi_cli.training.progress import Observer, Outcome, State
+from tfi_cli.training.sizes import Precise
+from tfi_cli.training.trainer import Trainer
+from tfi_cli.trial.functions import TrialKind
+
+
+@dataclass(frozen=True)
+class Deep:
+    """The parts of a recipe that trains all weights. `network` builds one for a number of inputs."""
+
+    kind: TrialKind
+    network: Callable[[int], nn.Module]
+    loss: Loss
+    phases: list[Phase]
+    tolerance: float | None
+    device: torch.device
+    dtype: torch.dtype
+
+    def fresh_network(self, problem: Problem) -> nn.Module:
+        """Seeded, whoever wrote it, without touching torch's global generator."""
+        with torch.random.fork_rng(devices=[]):
+            torch.default_generator.manual_seed(self.loss.seed)
+            return self.network(len(problem.vertices) + len(problem.parameters)).double()
+
+    def objective(self, problem: Problem, fast: bool = True) -> Objective:
+        model = Model.deep(problem, self.kind, self.fresh_network(problem))
+        return Objective(model, self.loss, self.device, self.dtype, fast)
+
+
+Recipe = Deep | Precise
+
+
+def train(problem: Problem, recipe: Recipe, observer: Observer, state: State | None = None) -> Outcome:
+    """`state` is the last that the observer was offered, to resume from."""
+    if isinstance(recipe, Precise):
+        return train_precise(problem, recipe, observer, state)
+    trainer = Trainer(recipe.objective(problem), recipe.phases, recipe.loss.seed, observer)
+    if state is not None:
+        trainer.resume(state)
+    outcome = trainer.run()
+    if problem.modes and not outcome.failed:
+        _normalise_mode(trainer.objective.model, outcome.loss)
+    return outcome
+
+
+def train_precise(problem: Problem, recipe: Precise, observer: Observer, state: State | None) -> Outcome:
+    if problem.parameters:
+        return solve_family(problem, recipe, observer, state)
+    outcome = grow(problem, recipe, rayleigh_ritz if problem.modes else collocate, observer, state)
+    if isinstance(model := outcome.model, Model) and model.modes is not None:
+        model.eigenvalues, model.modes = model.eigenvalues[: problem.modes], model.modes[: problem.modes].clone()
+    return outcome
+
+
+def _normalise_mode(model: Model, eigenvalue: float) -> None:
+    """To a mass of 1 and a positive peak."""
+    rule, parts = corner_rule(model.problem.polygon, 4000), linear_parts(model.problem)
+    assert parts is not None
+    points = torch.tensor(rule.points)
+    u = model.jet(points, Order.VALUE, {}).value
+    factor = u[u.abs().argmax()].sign() / ((of_position(parts.mass)(points) * u**2) @ torch.tensor(rule.weights)).sqrt()
+    coefficients = [] if model.expansion is None else model.expansion.coefficients.tolist()
+    model.eigenvalues, model.modes = [eigenvalue], factor * u.new_tensor([[model.scale, *coefficients]])
+
+
+def restore(problem: Problem, recipe: Recipe, state: State) -> Solved:
+    if "members" in state:
+        return Family.restore(problem, recipe.kind, state)
+    network = recipe.fresh_network(problem).eval() if isinstance(recipe, Deep) else None
+    return Model.restore(problem, recipe.kind, network, state)
+
+
+def training_points(member: Problem, recipe: Recipe) -> Rule:
+    """For figures. The precise recipe's are those of its first level."""
+    if isinstance(recipe, Deep):
+        return sample(recipe.loss.sampler, member.polygon, recipe.loss.seed)
+    size = recipe.sizes(member)[0]
+    return interior_rule(recipe.untrained(member, size), recipe, size)

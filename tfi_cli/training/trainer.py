@@ -1,0 +1,113 @@
+"""Runs a list of phases, keeps the best finite weights, and says why it stopped."""
+
+from math import inf, isfinite
+from typing import Any
+
+import torch
+
+from tfi_cli.problem.objective import Objective
+from tfi_cli.training.phase import Epoch, Phase
+from tfi_cli.training.progress import Observer, Outcome, Record, State
+
+
+class Trainer:
+    """Epochs run in rounds. Only between rounds does the trainer wait for the device, report and offer a checkpoint."""
+
+    def __init__(self, objective: Objective, phases: list[Phase], seed: int, observer: Observer) -> None:
+        self.objective, self.observer = objective, observer
+        self.phases = [phase for phase in phases if phase.epochs]
+        self.generator = torch.Generator().manual_seed(seed)
+        self.phase = self.epoch = self.step = 0
+        self.memory: State = {}
+        self.best, self.best_loss = objective.weights.clone(), objective.weights.new_tensor(inf)
+        self.reason = "no epochs were asked for"
+
+    def state(self) -> State:
+        state = {
+            name: getattr(self, name) for name in ("phase", "epoch", "step", "memory", "best", "best_loss", "reason")
+        }
+        return state | {
+            "weights": self.objective.weights,
+            "nodes": self.objective.nodes,
+            "random": self.generator.get_state(),
+        }
+
+    def resume(self, state: State) -> None:
+        state = dict(state)
+        self.generator.set_state(state.pop("random"))
+        self.objective.weights.copy_(state.pop("weights"))
+        self.objective.configure(self.objective.viscosity, state.pop("nodes"))
+        for name, value in state.items():
+            setattr(self, name, _moved(value, self.best.device))
+
+    def run(self) -> Outcome:
+        while self.phase < len(self.phases):
+            phase = self.phases[self.phase]
+            name, viscosity = type(phase).__name__, getattr(phase, "viscosity", 0.0)
+            if self.epoch == 0 and (self.phase == 0 or viscosity != self._viscosity_before()):
+                self.best_loss.fill_(inf)  # the losses of different equations cannot be compared
+            self.objective.configure(viscosity, self.objective.nodes)
+            self.objective.resolve_traces()
+            records, stop = self._round(phase, name)
+            self.observer.record(records, sum(phase.epochs for phase in self.phases), self.objective.model)
+            for record in records:
+                if not isfinite(loss := record.scalars["loss"]):
+                    reason = f"the loss became {loss} at epoch {record.step:,} ({name}); the best finite state is kept"
+                    return self._outcome(reason, failed=True)
+            if stop or self.epoch == phase.epochs:
+                self.reason = (
+                    f"{name} stopped at epoch {self.step:,}: {stop}" if stop else f"all {self.step:,} epochs are spent"
+                )
+                self._close_phase()
+            if self.observer.checkpoint(self.state) and self.phase < len(self.phases):
+                return self._outcome(f"stopped on request after epoch {self.step:,}", interrupted=True)
+        return self._outcome(self.reason)
+
+    def _viscosity_before(self) -> float:
+        return getattr(self.phases[self.phase - 1], "viscosity", 0.0)
+
+    def _round(self, phase: Phase, name: str) -> tuple[list[Record], str | None]:
+        epochs: list[Epoch] = []
+        rows = []
+        for _ in range(min(phase.epochs - self.epoch, max(1, min(50, phase.epochs // 50)))):
+            epochs.append(epoch := phase.epoch(self.objective, self.memory, self.generator))
+            self._keep_if_best(epoch.loss, epoch.weights)
+            rows.append(torch.cat([epoch.loss[None], self.objective.unknowns]))
+            if epoch.stop:
+                break
+        names = ["loss", *(f"unknowns/{unknown}" for unknown in self.objective.model.problem.unknowns)]
+        records = []
+        for epoch, row in zip(epochs, torch.stack(rows).tolist(), strict=True):
+            self.epoch, self.step = self.epoch + 1, self.step + 1
+            rate = {} if epoch.learning_rate is None else {"learning_rate": epoch.learning_rate}
+            records.append(Record(self.step, name, dict(zip(names, row, strict=True)) | rate))
+        if len(self.objective.parts) > 1:
+            records[-1].scalars.update({f"loss/{part}": float(value) for part, value in self.objective.parts.items()})
+        return records, epoch.stop
+
+    def _keep_if_best(self, loss: torch.Tensor, weights: torch.Tensor) -> None:
+        better = (loss < self.best_loss) & (loss > -inf)
+        self.best, self.best_loss = torch.where(better, weights, self.best), torch.where(better, loss, self.best_loss)
+
+    def _close_phase(self) -> None:
+        """The next phase starts from the better of the last and the best weights, judged on all points."""
+        weights = self.objective.weights
+        last, last_loss = weights.clone(), self.objective()
+        weights.copy_(self.best)
+        self.best_loss = self.objective().nan_to_num(inf, inf, inf)
+        self._keep_if_best(last_loss, last)
+        weights.copy_(self.best)
+        self.phase, self.epoch, self.memory = self.phase + 1, 0, {}
+
+    def _outcome(self, reason: str, interrupted: bool = False, failed: bool = False) -> Outcome:
+        self.objective.weights.copy_(self.best)
+        loss, model = float(self.objective()), self.objective.model
+        model.zero_grad()
+        model.to("cpu", torch.float64).eval()
+        return Outcome(model, loss, reason, interrupted=interrupted, failed=failed or not isfinite(loss))
+
+
+def _moved(value: Any, device: torch.device) -> Any:
+    if isinstance(value, dict):
+        return {key: _moved(item, device) for key, item in value.items()}
+    return value.to(device) if isinstance(value, torch.Tensor) else value
