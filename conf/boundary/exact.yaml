@@ -1,0 +1,2 @@
+# The exact solution's values on every edge.
+value: exact

@@ -1,0 +1,2 @@
+# u = 0 on every edge.
+value: 0

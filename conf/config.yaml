@@ -1,0 +1,42 @@
+# Every top-level key. The experiment and the preset choose the option of each group; see `tfi list`.
+defaults:
+  - _self_
+  - geometry: null
+  - boundary: null
+  - pde: null
+  - network: null
+  - sampler: null
+  - optimizer: null
+  - trial: null
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+constants: {}             # name: number
+exact: null               # a formula; turns on the error metrics
+parameters: {}            # name: [low, high]
+parameter_samples: null   # training values of each parameter for a deep network: 11 for one, 6 for two, else 3
+unknowns: {}              # name: starting value
+data: null                # {file: observations.csv, weight: 1e5}; the weight is optional
+reference:                # the error metrics of a linear problem without `exact`
+  method: auto            # fem, none, or auto: finite elements for deep networks
+  cells: 3000
+  unknowns: {}            # their true values, where known
+
+name: problem             # by default, the experiment's file name
+seed: 0
+device: auto              # cpu, cuda or cuda:N
+dtype: float64
+threads: null             # by default 1 for Adam and L-BFGS, and all for the others
+tolerance: null           # on the estimated error, relative to max |u|; by default 1e-10 for the precise recipe
+output_dir: null          # by default runs/<name>/<time>, or sweeps/<time>
+overwrite: false          # replace a run that is already in output_dir
+plots: true
+checkpoint_seconds: 30
+
+hydra:
+  output_subdir: null
+  job: {name: tfi, chdir: false}
+  run: {dir: .}
+  sweep:
+    dir: .
+    subdir: ${hydra.job.num}_${hydra.job.override_dirname}

@@ -1,0 +1,2 @@
+# A regular polygon; set geometry.regular.sides.
+regular: {sides: 6, radius: 1}

@@ -1,0 +1,2 @@
+# Your own nn.Module, built as Class(inputs, **keys).
+_target_: null

@@ -1,0 +1,2 @@
+# Your own phase, or a torch.optim class with epochs.
+_target_: null

@@ -1,0 +1,2 @@
+# norm(grad(u)) = 1
+equation: norm(grad(u)) = 1

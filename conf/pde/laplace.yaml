@@ -1,0 +1,2 @@
+# lap(u) = 0
+equation: lap(u) = 0

@@ -1,0 +1,2 @@
+# -lap(u) = 1
+equation: -lap(u) = 1

@@ -1,0 +1,4 @@
+# The paper's recipe: a tanh network, Adam and L-BFGS.
+network: mlp
+sampler: grid
+optimizer: adam_lbfgs

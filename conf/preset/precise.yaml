@@ -1,0 +1,9 @@
+# A wide sine layer and corner functions, by least squares, grown to the tolerance.
+defaults:
+  - trial: tfi
+network: wide
+sampler: gauss
+optimizer: least_squares
+trial: {corners: true, jumps: true, scale: null}
+pde: {loss: null}
+parameter_samples: null

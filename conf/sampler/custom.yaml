@@ -1,0 +1,2 @@
+# Your own callable, (polygon, rng) -> points, built as Class(**keys).
+_target_: null

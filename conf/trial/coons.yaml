@@ -1,0 +1,5 @@
+# The same with the bilinear Coons patch, on rectangles.
+_target_: tfi_cli.trial.functions.Coons
+corners: false
+jumps: false
+scale: 1.0

@@ -1,0 +1,16 @@
+# The distance to a pentagon's boundary. Viscosity during Adam, our addition, picks the positive solution.
+defaults:
+  - override /sampler: delaunay
+geometry:
+  vertices: [[0, 0], [1, 0], [1, 0.5], [0.5, 1], [0, 0.5]]
+boundary:
+  value: 0
+pde:
+  equation: norm(grad(u)) = 1
+exact: min(y, 1 - x, (1.5 - x - y)/sqrt(2), (0.5 + x - y)/sqrt(2), x)
+
+network: {width: 30, depth: 4}
+sampler: {points: 14382}
+optimizer:
+  adam: {epochs: 2000, viscosity: 0.03}
+  lbfgs: {epochs: 5000}

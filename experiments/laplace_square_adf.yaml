@@ -1,0 +1,4 @@
+# The same with an approximate distance function, whose Laplacian diverges at the vertices.
+defaults:
+  - laplace_square
+  - override /trial: adf

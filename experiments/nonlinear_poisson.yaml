@@ -1,0 +1,16 @@
+# A nonlinear Poisson equation with a manufactured solution.
+defaults:
+  - override /sampler: delaunay
+geometry:
+  vertices: [[0, 0], [1, 0], [1, 1], [0, 1]]
+boundary:
+  value: exact
+pde:
+  equation: lap(u) - exp(u) = lap(exact) - exp(exact)
+exact: 1 + sin(4*pi*x)*cos(4*pi*y)
+
+network: {width: 30, depth: 2}
+sampler: {points: 5046}
+optimizer:
+  adam: {epochs: 10000}
+  lbfgs: {epochs: 20000}

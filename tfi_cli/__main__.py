@@ -1,0 +1,3 @@
+from tfi_cli.cli.main import script
+
+script()

@@ -1,0 +1,137 @@
+"""The Python interface: `solve`, `load` and `trial_function`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from tfi_cli.config.compose import Composer
+from tfi_cli.config.documents import GROUPS, merged
+from tfi_cli.config.overrides import quote
+from tfi_cli.config.problem import build_problem
+from tfi_cli.config.schema import settings_from
+from tfi_cli.errors import InputError, SolveError, brief
+from tfi_cli.jet import Order
+from tfi_cli.job.execute import reopen, start
+from tfi_cli.job.predict import Predictor
+from tfi_cli.problem.checks import check_edges
+from tfi_cli.problem.conditions import Given
+from tfi_cli.problem.model import Solved, interpolant
+from tfi_cli.runs.folder import RunFolder
+from tfi_cli.training.progress import Observer
+from tfi_cli.trial.functions import Transfinite, Trial
+
+__all__ = ["Solution", "load", "solve", "trial_function"]
+
+Outside = Literal["error", "nan"]
+
+
+class Solution:
+    """u as a function of points (M, 2), with the contents of result.json.
+
+    An array gives an array and a tensor a tensor, in float64 and outside autograd. Parameters are keywords, as in
+    `solution(points, p=0.5)`, and `mode` counts from 1.
+    """
+
+    def __init__(self, model: Solved, result: dict[str, Any], path: Path | None) -> None:
+        self._model = model
+        self.path = path
+        self.status: str = result["status"]
+        self.reason: str = result["reason"]
+        self.warnings: list[str] = result["warnings"]
+        self.metrics: dict[str, Any] = result["metrics"]
+        self.unknowns: dict[str, float] = result["unknowns"]
+        self.eigenvalues: list[float] = result["eigenvalues"]
+        self.seconds: dict[str, float] = result["seconds"]
+
+    def __call__(self, points: Any, /, mode: int | None = None, outside: Outside = "error", **parameters: float) -> Any:
+        """u, shape (M,)."""
+        return self._jets(points, Order.VALUE, mode, outside, parameters)[:, 0]
+
+    def gradient(self, points: Any, /, mode: int | None = None, outside: Outside = "error", **parameters: float) -> Any:
+        """(u_x, u_y), shape (M, 2)."""
+        return self._jets(points, Order.GRADIENT, mode, outside, parameters)[:, 1:]
+
+    def _jets(self, points: Any, order: Order, mode: int | None, outside: Outside, setting: dict[str, float]) -> Any:
+        array = np.array(points.detach().cpu().double().numpy() if isinstance(points, Tensor) else points, dtype=float)
+        if array.ndim != 2 or array.shape[1] != 2:
+            raise InputError(f"points has the shape {array.shape}. Give (M, 2), as in [[0.5, 0.5]].")
+        if outside not in ("error", "nan"):
+            raise InputError(f'outside: {brief(outside)} is not allowed. It must be "error" or "nan".')
+        jets = Predictor(self._model, mode, outside == "nan").jets(array, order, setting, "points[{}]".format)
+        return torch.tensor(jets, device=points.device) if isinstance(points, Tensor) else jets
+
+    def __repr__(self) -> str:
+        return (
+            f"Solution(status={self.status!r}, error_estimate={self.metrics['error_estimate']!r}, path={self.path!r})"
+        )
+
+
+def _plain(value: Any) -> Any:
+    """Python's values as a YAML file would hold them. Dotted keys become nested ones, and a class its name."""
+    if isinstance(value, Mapping):
+        result: dict[str, Any] = {}
+        for key, item in value.items():
+            head, _, rest = str(key).partition(".")
+            item = {"_target_": item} if key in GROUPS and callable(item) else item
+            result = merged(result, {head: _plain({rest: item} if rest else item)})
+        return result
+    if isinstance(value, np.ndarray | np.generic | Tensor):
+        return value.tolist()
+    if isinstance(value, Sequence) and not isinstance(value, str):
+        return [_plain(item) for item in value]
+    if isinstance(value, PathLike):
+        return str(value)
+    if callable(value) and "<" not in getattr(value, "__qualname__", "<"):
+        return f"{value.__module__}.{value.__qualname__}"
+    if not isinstance(value, str | int | float | None):
+        raise InputError(
+            f"{brief(value)} cannot be part of a config. Use numbers, formulas as text, or a top-level class."
+        )
+    return value
+
+
+def solve(problem: str | PathLike[str] | Mapping[str, Any], /, **overrides: Any) -> Solution:
+    """Solve a bundled experiment, a problem file or a dict of the same form.
+
+    Overrides are those of the command line: `preset="precise"`, `sampler={"delta": 0.01}`. A run folder is written only
+    if `output_dir` is given. Bad input raises InputError, and a failed run SolveError.
+    """
+    given = isinstance(problem, Mapping)
+    composer = Composer(experiment=_plain(problem) if given else None, keywords=_plain(overrides))
+    finished = start(composer.compose([] if given else [f"experiment={quote(str(problem))}"]), Observer(), keep=False)
+    if finished.model is None or finished.result["status"] == "failed":
+        raise SolveError(f"The run failed: {finished.result['reason']}.")
+    return Solution(finished.model, finished.result, finished.path)
+
+
+def load(run: str | PathLike[str], trust: bool = False) -> Solution:
+    """Open a run folder, on the CPU. Only with `trust` may its config import classes from outside tfi."""
+    folder = RunFolder.open(Path(run))
+    return Solution(*reopen(folder, trust), folder.path)
+
+
+def trial_function(network: nn.Module, vertices: Any, boundary: Any = 0) -> nn.Module:
+    """g + N - L[N] as a module from points (M, 2) to u (M,), for your own training loop.
+
+    `network` maps the Wachspress coordinates (M, n) to (M,) or (M, 1). `boundary` is one entry or one for each edge:
+    a number, a formula, or a torch function from points (M, 2) to (M,). An edge with `u_n = ...` is left free.
+    """
+    entries = list(boundary) if isinstance(boundary, list | tuple) else [boundary]
+    texts = [0 if callable(entry) else _plain(entry) for entry in entries]
+    section = {"edges": texts} if isinstance(boundary, list | tuple) else {"value": texts[0]}
+    config = {"geometry": {"vertices": _plain(vertices)}, "boundary": section, "pde": {"equation": "lap(u) = 0"}}
+    problem = build_problem(settings_from(config | dict.fromkeys(GROUPS[3:])))
+    check_edges(problem)
+    functions = [entries[(label - 1) % len(entries)] for label in problem.labels]
+    if any(map(callable, entries)) and len(entries) > len(functions):
+        raise InputError(
+            "vertices: one lies in the middle of a straight side. Remove it, and give that side one function."
+        )
+    conditions = [Given(f) if callable(f) else c for f, c in zip(functions, problem.conditions, strict=True)]
+    return Trial(interpolant(replace(problem, conditions=tuple(conditions)), Transfinite(jumps=True)), network)

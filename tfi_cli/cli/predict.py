@@ -1,0 +1,45 @@
+"""`tfi predict`."""
+
+import sys
+from argparse import Namespace
+from collections import deque
+from pathlib import Path
+
+from tfi_cli.errors import InputError, brief
+from tfi_cli.formula.parse import Parser
+from tfi_cli.job.execute import reopen
+from tfi_cli.job.predict import Predictor
+from tfi_cli.runs.export import export, write_csv
+from tfi_cli.runs.folder import RunFolder
+
+
+def _setting(words: list[str]) -> dict[str, float]:
+    setting = {}
+    for word in words:
+        name, equals, value = word.partition("=")
+        if not equals or name.strip() in setting:
+            raise InputError(f"--set: {brief(word)} is not allowed. Give each parameter once, as in --set p=0.5.")
+        setting[name.strip()] = float(Parser(f"--set {name}", {}).formula(value))
+    return setting
+
+
+def main(arguments: Namespace) -> int:
+    if (arguments.points is None) == (arguments.grid is None):
+        raise InputError("Give either a file of points or --grid N.")
+    if arguments.overwrite and not arguments.output:
+        raise InputError("--overwrite needs -o FILE. Add that, or leave it out.")
+    model, result = reopen(RunFolder.open(arguments.run), arguments.trust)
+    if result["status"] in ("failed", "interrupted"):
+        print(f"warning: this run's status is {result['status']}: {result['reason']}.", file=sys.stderr)
+    predictor, setting = Predictor(model, arguments.mode, arguments.outside == "nan"), _setting(arguments.set)
+    if arguments.grid is not None:
+        blocks = predictor.on_grid(arguments.grid, setting)
+    else:
+        blocks = predictor.from_file(Path(arguments.points), setting)
+        if not arguments.output:  # what is printed cannot be taken back, so read the whole file for faults first
+            deque(predictor.from_file(Path(arguments.points), setting, check_only=True), maxlen=0)
+    if arguments.output:
+        export(blocks, Path(arguments.output), arguments.grid, arguments.overwrite)
+    else:
+        write_csv(blocks, sys.stdout)
+    return 0

@@ -1,0 +1,95 @@
+"""Progress while a run trains, requests to stop it, and the closing summary."""
+
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Self
+
+from rich.console import Console
+from rich.table import Table
+
+from tfi_cli.problem.model import Solved
+from tfi_cli.training.progress import Observer, Record, State
+
+_COLOURS = {"converged": "green", "budget_spent": "yellow", "interrupted": "yellow", "failed": "red"}
+
+
+class Display(Observer):
+    """A bar on a terminal, and plain lines elsewhere. The first Ctrl-C or SIGTERM stops the run at its next checkpoint."""
+
+    def __init__(self, quiet: bool = False) -> None:
+        self.quiet, self.stop, self.tenths = quiet, False, 0
+        self.bar: Any = None
+        self.handlers: dict[int, Any] = {}
+
+    def __enter__(self) -> Self:
+        for number in (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ():
+            # A launcher's own handler, which requeues the job, is left in place.
+            if signal.getsignal(number) in (signal.SIG_DFL, signal.SIG_IGN, signal.default_int_handler):
+                self.handlers[number] = signal.signal(number, self._ask_to_stop)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for number, handler in self.handlers.items():
+            signal.signal(number, handler)
+        if self.bar is not None:
+            self.bar.stop()
+
+    def _ask_to_stop(self, number: int, _: object) -> None:
+        if self.stop and number == signal.SIGINT:
+            raise KeyboardInterrupt
+        self.stop = True
+
+    def checkpoint(self, state: Callable[[], State]) -> bool:
+        return self.stop
+
+    def record(self, records: list[Record], total: int | None, model: Solved | None) -> None:
+        step, phase, scalars = records[-1]
+        text = f"loss {scalars['loss']:.3e}"
+        if "columns" in scalars:
+            text = f"{scalars['columns']:,} functions, estimated relative error {scalars['relative_estimate']:.1e}"
+        if self.quiet:
+            return
+        if sys.stderr.isatty():
+            self._draw(step, total, phase, text)
+        elif total is None or 10 * step // total > self.tenths:
+            self.tenths = 10 * step // total if total else 0
+            print(f"{phase} {step:,}{f'/{total:,}' if total else ''}: {text}", file=sys.stderr, flush=True)
+
+    def _draw(self, step: int, total: int | None, phase: str, text: str) -> None:
+        if self.bar is None:
+            from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+
+            columns = BarColumn(20), MofNCompleteColumn(), TimeElapsedColumn()
+            self.bar = Progress(
+                "{task.description}", *columns, "{task.fields[text]}", console=Console(stderr=True), transient=True
+            )
+            self.bar.add_task(phase, total=total, text=text)
+            self.bar.start()
+        self.bar.update(self.bar.task_ids[0], description=phase, completed=step, text=text)
+
+
+def summarise(result: dict[str, Any], path: Path | None) -> None:
+    console = Console(markup=False, highlight=False, emoji=False)
+    status = result["status"]
+    console.print(
+        f"{result['name']}: {status} ({result['reason']})", style=f"bold {_COLOURS.get(status, '')}", soft_wrap=True
+    )
+    table = Table(box=None, show_header=False, padding=(0, 2))
+    for name, value in result["metrics"].items():
+        if value is not None:
+            table.add_row(
+                name, f"{value:.12g}" if name == "integral" else f"{value:.7g}" if name == "loss" else f"{value:.2e}"
+            )
+    for name, value in [
+        *result["unknowns"].items(),
+        *((f"eigenvalue {i}", v) for i, v in enumerate(result["eigenvalues"], 1)),
+    ]:
+        table.add_row(name, "not finite" if value is None else f"{value:.12g}")
+    table.add_row("seconds", "{total:.1f}, of which {train:.1f} in training".format(**result["seconds"]))
+    console.print(table)
+    for warning in result["warnings"]:
+        print(f"warning: {warning}", file=sys.stderr)
+    console.print(f"To go on: tfi resume {path}" if status == "interrupted" else f"Run folder: {path}", soft_wrap=True)

@@ -1,0 +1,172 @@
+"""Hydra's composition, with the experiment read as users write it.
+
+Left alone, Hydra ignores a file that starts with a byte-order mark, and merges a user's boundary into the default one.
+So the experiment is read here, and Hydra gets a choice for each group and one clean overlay.
+"""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from hydra import version
+from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra._internal.utils import create_config_search_path
+from hydra.core.config_store import ConfigStore
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override
+from hydra.core.utils import setup_globals
+from hydra.errors import HydraException
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf, open_dict
+from omegaconf.errors import OmegaConfBaseException
+
+from tfi_cli.config.documents import (
+    BUNDLED,
+    GROUPS,
+    PROBLEM_GROUPS,
+    RECIPE_GROUPS,
+    Config,
+    Document,
+    Library,
+    anchored,
+    read_yaml,
+)
+from tfi_cli.errors import InputError
+
+DEFAULT_PROBLEM = {"geometry": "square", "boundary": "zero", "pde": "poisson"}
+HYDRA_ERRORS = (HydraException, OmegaConfBaseException)
+
+
+def as_input_error(error: Exception) -> InputError:
+    lines = [line.strip() for line in str(error.__cause__ or error).splitlines() if line.strip()]
+    return InputError(" ".join(line for line in [str(error).splitlines()[0], *lines[:2]] if "https://" not in line))
+
+
+class Composer(ConfigLoaderImpl):
+    """`experiment` and `keywords` are for callers in Python, whose values need not pass through a grammar."""
+
+    def __init__(
+        self, config_dir: Path | None = None, experiment: Config | None = None, keywords: Config | None = None
+    ) -> None:
+        version.setbase("1.3")
+        setup_globals()
+        search_path = create_config_search_path(str(BUNDLED / "conf"))
+        if config_dir is not None:
+            if not config_dir.is_dir():
+                raise InputError(f"--config-dir: there is no folder {config_dir}. Check the path.")
+            search_path.prepend("command-line", f"file://{config_dir.absolute()}")
+        super().__init__(search_path)
+        self.library = Library((*([config_dir.absolute()] if config_dir else []), BUNDLED / "conf"))
+        self.experiment, self.keywords = experiment, keywords or {}
+        self.swept: list[str] = []
+
+    def parse(self, overrides: list[str]) -> list[Override]:
+        return OverridesParser.create(config_loader=self).parse_overrides(overrides)
+
+    def plan(self, overrides: list[Override]) -> Document:
+        """The experiment, under the preset, under the options that the command line chooses."""
+        asked = {o.key_or_group: o.value() for o in overrides if not o.is_sweep_override() and not o.is_delete()}
+        chosen = {key: value for key, value in (asked | self.keywords).items() if isinstance(value, str)}
+        if self.experiment is not None:
+            document = self.library.interpret(self.experiment, Path.cwd())
+        elif "experiment" in chosen:
+            document = self.library.read("experiment", chosen["experiment"])
+            document.values.setdefault("name", Path(chosen["experiment"]).stem)
+        else:
+            document = Document(dict(DEFAULT_PROBLEM))
+        if "preset" in chosen:
+            document.overlay(self.library.read("preset", chosen["preset"]))
+        for group in chosen.keys() & set(GROUPS):
+            self._switch(document, group, chosen[group])
+        sections = {
+            key: value for key, value in self.keywords.items() if key not in (*GROUPS, "preset") or key not in chosen
+        }
+        document.overlay(self.library.interpret(sections, Path.cwd()))
+        for key, value in asked.items():
+            group, _, inner = key.partition(".")
+            if group in GROUPS and (inner or isinstance(value, dict)):
+                document.make_way(
+                    group, [inner.partition(".")[0]] if inner else list(value) if isinstance(value, dict) else []
+                )
+
+        named = (
+            document.choices.keys()
+            | {group for group in RECIPE_GROUPS if group not in sections} & document.values.keys()
+        )
+        wide = {"wide", "gauss", "least_squares"} >= {
+            document.choices.get(group) for group in named & set(RECIPE_GROUPS)
+        }
+        preset = self.library.read(
+            "preset", "precise" if wide and document.choices.get("trial", "tfi") == "tfi" else "paper"
+        )
+        document.choices = preset.choices | {"trial": "tfi"} | document.choices
+        if wide and document.choices["trial"] == "tfi":
+            document.values["trial"] = preset.values["trial"] | document.values.get("trial", {})
+        return document
+
+    def _switch(self, document: Document, group: str, option: str) -> None:
+        """Choose another option, and keep those of the experiment's settings, such as `points`, that it also has."""
+        known, before = read_yaml(self.library.find(group, option), group), document.values.get(group, {})
+        document.choose(group, option)
+        if group not in PROBLEM_GROUPS:
+            document.values[group] = {key: value for key, value in before.items() if key in known and key != "_target_"}
+
+    def _translate(self, overrides: list[str]) -> list[str]:
+        parsed = self.parse(overrides)
+        document = self.plan(parsed)
+        ConfigStore.instance().store("overlay", document.values, group="problem", package="_global_")
+        words = ["+problem=overlay"]
+        for group, option in document.choices.items():
+            if group in GROUPS:
+                self.library.find(group, option)
+            words.append(f"{group}={option}")
+        for override in parsed:
+            key, line = override.key_or_group, override.input_line or ""
+            if key.startswith("hydra") or override.is_delete():
+                words.append(line)
+            elif not override.is_sweep_override() and (
+                key not in (*GROUPS, "experiment", "preset") or isinstance(override.value(), dict)
+            ):
+                words.append("++" + line.lstrip("+"))  # the schema, not Hydra, judges new keys
+            elif not override.is_sweep_override() and not isinstance(override.value(), str):
+                raise InputError(f"{key}: {override.value()!r} is no option. See tfi list.")
+        return words
+
+    def load_configuration(
+        self,
+        config_name: str | None,
+        overrides: list[str],
+        run_mode: RunMode,
+        from_shell: bool = True,
+        validate_sweep_overrides: bool = True,
+    ) -> DictConfig:
+        config = super().load_configuration(
+            config_name, self._translate(overrides), run_mode, from_shell, validate_sweep_overrides
+        )
+        task = [override for override in self.parse(overrides) if not override.is_hydra_override()]
+        label = [
+            f"{o.key_or_group}={Path(str(o.value())).stem if o.key_or_group == 'experiment' else o.value()}"
+            for o in task
+            if o.key_or_group in self.swept
+        ]
+        with open_dict(config.hydra):
+            config.hydra.overrides.task = [override.input_line for override in task]
+            config.hydra.job.override_dirname = re.sub(r"[^\w.,=+-]", "_", ",".join(label))[:150]
+        return config
+
+    def compute_defaults_list(self, config_name: str | None, overrides: list[str], run_mode: RunMode) -> Any:
+        return super().compute_defaults_list(config_name, self._translate(overrides), run_mode)
+
+    def compose(self, overrides: list[str]) -> Config:
+        try:
+            return plain(self.load_configuration("config", overrides, RunMode.RUN))
+        except HYDRA_ERRORS as error:
+            raise as_input_error(error) from None
+
+
+def plain(config: DictConfig, resolve: bool = True) -> Config:
+    """The job's part of a composed config, resolved, with paths anchored at the working directory."""
+    job: Any = OmegaConf.to_container(
+        OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"]), resolve=resolve
+    )
+    return anchored(job, Path.cwd())

@@ -1,0 +1,215 @@
+"""Experiment files, presets and problem files: finding them, reading them, and laying one over another."""
+
+import json
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from tfi_cli.config.text import open_text
+from tfi_cli.errors import InputError, brief, suggest
+
+_PACKAGE = Path(__file__).parents[1]
+BUNDLED = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent
+"""Where conf/ and experiments/ are: inside the package in a wheel, and beside it in a checkout."""
+
+PROBLEM_GROUPS = ("geometry", "boundary", "pde")
+RECIPE_GROUPS = ("network", "sampler", "optimizer")
+GROUPS = (*PROBLEM_GROUPS, *RECIPE_GROUPS, "trial")
+ALTERNATIVES = {
+    "geometry": ("vertices", "file", "regular"),
+    "boundary": ("edges", "value"),
+    "pde": ("equation", "energy"),
+}
+MAX_CHARACTERS, MAX_VALUES = 1_000_000, 200_000
+
+Config = dict[str, Any]
+
+
+class _Loader(yaml.SafeLoader):
+    """Plain data with YAML 1.2's scalars, so that 1e-6 and -.5 are numbers and 010 is ten. A repeated key is an error."""
+
+    yaml_implicit_resolvers: dict[Any, Any] = {}  # noqa: RUF012
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
+        seen = set()
+        for key, _ in node.value:
+            if str(key.value) in seen:
+                raise yaml.MarkedYAMLError(problem=f"the key {key.value} appears twice", problem_mark=key.start_mark)
+            seen.add(str(key.value))
+        return super().construct_mapping(node, deep)
+
+
+for _tag, _pattern in {
+    "null": r"~|null|Null|NULL|",
+    "bool": r"true|True|TRUE|false|False|FALSE",
+    "int": r"[-+]?[0-9]{1,18}",
+    "float": r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?",
+    "merge": r"<<",
+}.items():
+    _Loader.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(f"^({_pattern})$"), None)
+_Loader.add_constructor("tag:yaml.org,2002:int", lambda _, node: int(node.value))
+
+
+def _values(node: Any) -> Iterator[Any]:
+    yield node
+    for child in node.values() if isinstance(node, dict) else node if isinstance(node, list) else ():
+        yield from _values(child)
+
+
+def read_yaml(path: Path, key: str) -> Config:
+    with open_text(path, key) as file:
+        text = file.read(MAX_CHARACTERS + 1).replace("\u00a0", " ").rstrip("\x1a")
+    try:
+        documents = [document for document in yaml.load_all(text, _Loader) if document is not None] or [{}]
+        values = list(islice(_values(documents), MAX_VALUES + 1))
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(
+            f"{key}: {path.name}{line}: {error.problem}. Indent with spaces, and put formulas in a list in quotes."
+        ) from None
+    except (yaml.YAMLError, RecursionError, ValueError):
+        raise InputError(f"{key}: {path.name} is not readable as YAML. Save it as plain text.") from None
+    if len(text) > MAX_CHARACTERS or len(values) > MAX_VALUES:
+        raise InputError(f"{key}: {path.name} is too large for a problem file. Move its numbers to a CSV file.")
+    if len(documents) > 1 or not isinstance(documents[0], dict):
+        raise InputError(f"{key}: {path.name} must be one mapping, with keys such as geometry, boundary and pde.")
+    for value in values:
+        if not isinstance(value, dict | list | str | int | float | None):
+            raise InputError(f"{key}: {path.name} holds {brief(value)}. Use only numbers, text, lists and mappings.")
+    return documents[0]
+
+
+def table_entries(config: Config) -> list[Config]:
+    """The mappings whose key `file` names a table."""
+    nodes = _values([config.get(key) for key in ("geometry", "boundary", "data")])
+    return [node for node in nodes if isinstance(node, dict) and node.get("file") is not None]
+
+
+def with_paths(config: Config, change: Callable[[str], str]) -> Config:
+    """A copy with `change` applied to the path of every table."""
+    config = json.loads(json.dumps(config))  # unlike deepcopy, this parts what YAML's aliases share
+    for entry in table_entries(config):
+        entry["file"] = change(str(entry["file"]))
+    return config
+
+
+def anchored(config: Config, folder: Path) -> Config:
+    """With the paths of tables made absolute. A path written on Windows works anywhere."""
+
+    def absolute(text: str) -> str:
+        path = folder / Path(text).expanduser()
+        return str(
+            (path if path.exists() else folder / text.replace("\\", "/")).absolute()
+            if "\\" in text
+            else path.absolute()
+        )
+
+    return with_paths(config, absolute)
+
+
+def merged(base: Config, top: Config) -> Config:
+    return base | {
+        key: merged(base[key], value) if isinstance(value, dict) and isinstance(base.get(key), dict) else value
+        for key, value in top.items()
+    }
+
+
+@dataclass
+class Document:
+    """The option that is chosen for each group, and the `values` that go on top of the options."""
+
+    choices: dict[str, str] = field(default_factory=dict)
+    values: Config = field(default_factory=dict)
+
+    def choose(self, group: str, option: str) -> None:
+        self.choices[group] = option
+        self.values.pop(group, None)
+
+    def make_way(self, group: str, keys: list[str]) -> None:
+        """These keys of a group are about to be set. Withdraw whatever they are an alternative to."""
+        if "_target_" in keys:
+            self.choose(group, "custom")
+        if set(keys) & set(alternatives := ALTERNATIVES.get(group, ())):
+            withdrawn = {key: None for key in alternatives if key not in keys or key in ("value", "edges")}
+            self.values = merged(self.values, {group: withdrawn})
+
+    def overlay(self, top: "Document") -> None:
+        for group, option in top.choices.items():
+            self.choose(group, option)
+        for group, section in top.values.items():
+            if group in GROUPS and isinstance(section, dict):
+                self.make_way(group, list(section))
+        self.values = merged(self.values, top.values)
+
+
+@dataclass(frozen=True)
+class Library:
+    """The config folders, in the order in which they are searched."""
+
+    folders: tuple[Path, ...] = (BUNDLED / "conf",)
+
+    def options(self, group: str) -> dict[str, Path]:
+        places = [folder / group for folder in self.folders]
+        if group == "experiment":
+            places = [*places, *(folder / "experiments" for folder in self.folders), BUNDLED / "experiments"]
+        files = [path for place in reversed(places) for path in sorted(place.glob("*.y*ml"))]
+        return {path.stem: path for path in files}
+
+    def find(self, group: str, name: str, near: Path = Path()) -> Path:
+        """A named option or, for an experiment or a preset, a file's path."""
+        options, path = self.options(group), near / Path(name).expanduser()
+        if group not in GROUPS:
+            siblings = [near / f"{name}{suffix}" for suffix in (".yaml", ".yml")]
+            for candidate in [path] * (name not in options) + siblings * (near != Path() or name not in options):
+                if candidate.is_file():
+                    return candidate
+        if name in options:
+            return options[name]
+        if path.suffix or "/" in name:
+            raise InputError(f"{group}: there is no file {path}. Check the path.")
+        raise InputError(f"{group}: {brief(name)} is not known. {suggest(name, options)}")
+
+    def read(self, group: str, name: str, near: Path = Path(), depth: int = 0) -> Document:
+        if depth > 10:
+            raise InputError(f"defaults: {name} includes itself. Remove it from the list.")
+        path = self.find(group, name, near)
+        return self.interpret(read_yaml(path, group), path.parent.absolute(), depth)
+
+    def interpret(self, config: Config, folder: Path, depth: int = 0) -> Document:
+        """Follow the `defaults` list. `network: siren` is short for an entry of it."""
+        config, document = anchored(config, folder), Document()
+        entries = config.pop("defaults", None) or []
+        if not isinstance(entries, list):
+            raise InputError(f"defaults: {brief(entries)} is not a list. Write it as in `- override /network: siren`.")
+        for key in ("experiment", "preset", *GROUPS):
+            if isinstance(config.get(key), str):
+                entries.append({key: config.pop(key)})
+            elif key in config and config[key] is None:
+                del config[key]
+        for entry in entries:
+            key, option = next(iter(entry.items())) if isinstance(entry, dict) and entry else ("experiment", entry)
+            group = str(key).split()[-1].strip("/").removesuffix("@_global_")
+            if option in ("_self_", None):
+                continue
+            if group in ("experiment", "preset"):
+                name = (
+                    str(option).removeprefix("/").removeprefix("experiment/")
+                    if "experiment/" in str(option)
+                    else str(option)
+                )
+                document.overlay(self.read(group, name, folder if group == "experiment" else Path(), depth + 1))
+            elif group in GROUPS or group.startswith("hydra/"):
+                document.choose(group, str(option))
+            else:
+                raise InputError(f"defaults: {group} is not a group. {suggest(group, [*GROUPS, 'preset'])}")
+        for key in GROUPS:
+            if not isinstance(config.get(key, {}), dict):
+                inner = f", as in {key}: {{{ALTERNATIVES[key][0]}: ...}}" if key in ALTERNATIVES else ""
+                raise InputError(f"{key}: {brief(config[key])} has no keys. Give an option's name or a mapping{inner}.")
+        document.overlay(Document({}, config))
+        return document

@@ -1,0 +1,153 @@
+"""From settings to a recipe whose parts fit each other and the problem."""
+
+import os
+import re
+from typing import Any, get_args
+
+import torch
+from torch import nn
+
+from tfi_cli.config.compose import Composer
+from tfi_cli.config.documents import RECIPE_GROUPS, Config
+from tfi_cli.config.schema import Settings
+from tfi_cli.config.targets import build, locate, prepare
+from tfi_cli.errors import InputError, brief, suggest
+from tfi_cli.geometry.samplers import CornerGauss, Quadrature
+from tfi_cli.problem.losses import Loss
+from tfi_cli.problem.statement import Problem
+from tfi_cli.training.phase import Phase
+from tfi_cli.training.recipes import Deep, Recipe
+from tfi_cli.training.sizes import LeastSquares, Precise
+from tfi_cli.trial.functions import Coons, Soft, Transfinite, TrialKind
+from tfi_cli.trial.waves import Wide
+
+DEFAULT_TOLERANCE = 1e-10
+
+
+def choose_device(name: str) -> torch.device:
+    if not re.fullmatch(r"auto|cpu|cuda(:(0|[1-9]\d?))?", name):
+        raise InputError(f"device: {brief(name)} is not allowed. It must be auto, cpu, cuda or cuda:N.")
+    count = torch.cuda.device_count() if name != "cpu" and torch.cuda.is_available() else 0
+    device = torch.device(("cuda" if count else "cpu") if name == "auto" else name)
+    if device.type == "cuda" and (device.index or 0) >= count:
+        raise InputError(f"device: {name} is not available, since torch finds {count} CUDA device(s). Use device=cpu.")
+    return device
+
+
+def adapted(config: Config, problem: Problem) -> Config:
+    """A first-order equation has no smooth solution for the wide layer, so `precise` hands it to `viscous`."""
+    if problem.second_order or config["network"].get("_target_") != "tfi_cli.trial.waves.Wide":
+        return config
+    precise, viscous = (Composer().compose([f"preset={name}"]) for name in ("precise", "viscous"))
+    for group in RECIPE_GROUPS:
+        if config[group] != precise[group]:
+            raise InputError(
+                f"{group}: its settings are for the wide layer, which cannot solve a first-order equation. "
+                "Choose preset=viscous, and set the keys of that."
+            )
+    return config | {group: viscous[group] for group in (*RECIPE_GROUPS, "trial")}
+
+
+def _kind(settings: Settings, trusted: bool) -> Any:
+    kind = build(settings.trial, "trial", trusted)
+    if not isinstance(kind, get_args(TrialKind)):
+        raise InputError(
+            f"trial._target_: {settings.trial['_target_']} is no trial function. Choose one from tfi list."
+        )
+    return kind
+
+
+def _phases(optimizer: Any, section: dict[str, Any]) -> list[Phase]:
+    phases = optimizer if isinstance(optimizer, list) else [optimizer]
+    for name, value in section.items() if isinstance(optimizer, list) else ():
+        if name != "_target_" and not (isinstance(value, dict) and "_target_" in value):
+            known = [key for key, phase in section.items() if isinstance(phase, dict) and "_target_" in phase]
+            raise InputError(f"optimizer.{name} is not a phase. {suggest(name, known)}")
+    if not all(hasattr(phase, "epoch") and hasattr(phase, "epochs") for phase in phases):
+        raise InputError(
+            "optimizer._target_: a phase needs `epochs` and `epoch(objective, state, generator)`. Add them."
+        )
+    return phases
+
+
+def _precise(settings: Settings, problem: Problem, parts: dict[str, Any], device: torch.device) -> Precise:
+    faults = {
+        "trial: the precise recipe needs tfi or coons": not isinstance(parts["kind"], Transfinite | Coons),
+        "trial.scale: the wide layer scales itself": parts["kind"].scale not in (None, 1),
+        f"dtype: the precise recipe needs float64, not {settings.dtype}": settings.dtype != "float64",
+        "pde.loss: the precise recipe has no ritz loss": settings.pde.loss == "ritz" and not problem.modes,
+        "parameter_samples: the precise recipe chooses them itself": settings.parameter_samples is not None,
+        "unknowns: the precise recipe takes parameters or unknowns, not both": problem.parameters and problem.unknowns,
+        "sampler: its eigenproblems need sampler=gauss": problem.modes
+        and not isinstance(parts["sampler"], CornerGauss),
+    }
+    for fault in filter(faults.get, faults):
+        raise InputError(f"{fault}. Change that, or choose a deep network with preset=paper or preset=newton.")
+    return Precise(**parts, tolerance=settings.tolerance or DEFAULT_TOLERANCE, seed=settings.seed, device=device)
+
+
+def _loss(settings: Settings, problem: Problem, kind: TrialKind, sampler: Any) -> Loss:
+    ritz = settings.pde.loss == "ritz" if settings.pde.loss else bool(problem.modes or problem.energy is not None)
+    if problem.modes and (problem.modes > 1 or not ritz or isinstance(kind, Soft)):
+        raise InputError(
+            f"pde.modes: {problem.modes} here, but a deep network finds only the first mode, by the Rayleigh quotient "
+            "with exact edges. Use preset=precise, or pde.modes=1 with the default loss and trial=tfi."
+        )
+    if ritz and problem.unknowns:
+        raise InputError("pde.loss: ritz cannot find unknowns, which would just lower the energy. Use collocation.")
+    if (
+        ritz
+        and settings.sampler["_target_"].startswith("tfi_cli.")
+        and not isinstance(sampler, Quadrature | CornerGauss)
+    ):
+        raise InputError("sampler: an energy needs the weights of a quadrature rule. Use sampler=quadrature or gauss.")
+    if settings.parameter_samples and not problem.parameters:
+        raise InputError(f"parameter_samples: {settings.parameter_samples}, but there are no parameters. Remove it.")
+    samples = settings.parameter_samples or {1: 11, 2: 6}.get(len(problem.parameters), 3)
+    return Loss(sampler, settings.seed, ritz, samples)
+
+
+def _check_memory(recipe: Deep, problem: Problem) -> None:
+    """For each point, training keeps the jets of lambda and a row of the lifting matrix for each channel."""
+    sampler, edges = recipe.loss.sampler, len(problem.vertices)
+    count = sampler.cells * sampler.order**2 // 3 if isinstance(sampler, Quadrature) else getattr(sampler, "points", 0)
+    points = (count if isinstance(count, int) else 0) * recipe.loss.samples ** len(problem.parameters)
+    needed = 8 * points * edges * (16 + 2 * 3 * 40)
+    available = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else 16e9
+    if needed > available:
+        raise InputError(
+            f"sampler: {points:,} points on {edges} edges may need {needed / 1e9:.0f} GB, "
+            f"and there are {available / 1e9:.0f}. Use fewer points."
+        )
+
+
+def build_recipe(settings: Settings, problem: Problem, trusted: bool = True) -> Recipe:
+    kind, device = _kind(settings, trusted), choose_device(settings.device)
+    sampler, optimizer = build(settings.sampler, "sampler", trusted), build(settings.optimizer, "optimizer", trusted)
+    wide = locate(settings.network, "network", trusted) is Wide
+    if wide != isinstance(optimizer, LeastSquares):
+        raise InputError("network=wide and optimizer=least_squares work only together. Choose both, or neither.")
+    if wide:
+        parts = {
+            "kind": kind,
+            "wide": build(settings.network, "network", trusted),
+            "sampler": sampler,
+            "optimizer": optimizer,
+        }
+        return _precise(settings, problem, parts, device)
+    factory = prepare(settings.network, "network", trusted, skip=1)
+
+    def network(inputs: int) -> nn.Module:
+        module = factory(inputs)
+        if not isinstance(module, nn.Module) or not any(p.requires_grad for p in module.parameters()):
+            raise InputError(
+                f"network._target_: {settings.network['_target_']} gave no nn.Module with weights. Fix it."
+            )
+        if (shape := tuple(module.double()(torch.zeros(2, inputs, dtype=torch.float64)).shape)) not in [(2,), (2, 1)]:
+            raise InputError(f"network._target_: it maps (2, {inputs}) to {shape}. Return one value for each point.")
+        return module
+
+    loss, dtype = _loss(settings, problem, kind, sampler), getattr(torch, settings.dtype)
+    recipe = Deep(kind, network, loss, _phases(optimizer, settings.optimizer), settings.tolerance, device, dtype)
+    _check_memory(recipe, problem)
+    return recipe

@@ -1,0 +1,191 @@
+"""The one reader for tables of numbers: vertices, edge samples, observations and prediction points."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+from typing import NoReturn
+
+import numpy as np
+
+from tfi_cli.config.text import open_text
+from tfi_cli.errors import InputError, brief
+
+MAX_ROWS = 1_000_000  # of a table that is held whole
+BLOCK_ROWS = 16_384
+_LOOK_AHEAD = 200
+_DELIMITERS = (";", "\t", ",", "|", " ")
+_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])")
+_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": "", "\u200b": "", "\x1a": ""})
+
+
+@dataclass(frozen=True)
+class Table:
+    """Consecutive rows of the file that `source` names, from row `first` + 1 on, with their `lines` in it."""
+
+    source: str
+    columns: dict[str, np.ndarray]
+    first: int
+    lines: list[int]
+
+    @property
+    def points(self) -> np.ndarray:
+        return np.stack([self.columns["x"], self.columns["y"]], axis=1)
+
+    def row(self, index: int) -> str:
+        return f"{self.source}, row {self.first + index + 1} (line {self.lines[index]})"
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    if '"' in line:
+        text = " ".join(line.split()) if delimiter == " " else line
+        try:
+            return [cell.strip() for cell in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))]
+        except csv.Error:
+            return [line]
+    return line.split() if delimiter == " " else [cell.strip() for cell in line.split(delimiter)]
+
+
+class _Reader:
+    def __init__(self, source: str, required: Sequence[str], optional: Sequence[str]) -> None:
+        self.source, self.required, self.optional = source, required, optional
+        self.delimiter, self.width = ",", 0
+        self.places: dict[str, int] = {}
+        self.marks: dict[str, str] = {}  # for each decimal mark, where it was first seen
+        self.certain = False  # whether a comma has been seen that cannot be a thousands separator
+
+    def refuse(self, message: str) -> NoReturn:
+        raise InputError(f"{self.source}: {message}")
+
+    def find_layout(self, lines: list[tuple[int, str]]) -> int:
+        """Returns how many of the first lines come before the data."""
+        for index, (number, line) in enumerate(lines):
+            for delimiter in _DELIMITERS:
+                if self._is_header(line, delimiter, number):
+                    return index + 1
+        for index, (_, line) in enumerate(lines):
+            for delimiter in _DELIMITERS:
+                cells = _cells(line, delimiter)
+                filled = [place for place, cell in enumerate(cells) if cell]
+                if len(filled) > 1 and all(_NUMBER.fullmatch(cells[p]) and cells[p][-1] != "," for p in filled):
+                    self.delimiter, self.width = delimiter, len(cells)
+                    return self._without_header(lines[: index + 1], filled)
+        self.refuse(f"it has no header {','.join(self.required)} and no row of numbers. Give one point on each row.")
+
+    def _is_header(self, line: str, delimiter: str, number: int) -> bool:
+        cells = [cell.strip("'") for cell in _cells(_UNIT.sub("", line.lstrip("#%")), delimiter)]
+        if not {"x", "y"} <= {cell.lower() for cell in cells} or (delimiter == " " and re.search(r"[,;]", line)):
+            return False
+        for name in (*self.required, *self.optional):
+            found = [i for i, cell in enumerate(cells) if cell.lower() == name.lower()]
+            found = found if len(found) < 2 else [i for i in found if cells[i] == name] or found
+            if len(found) > 1:
+                self.refuse(f"the header on line {number} has the column {name} twice. Rename one.")
+            if found:
+                self.places[name] = found[0]
+            elif name in self.required:
+                self.refuse(f"the header {brief(line)} on line {number} has no column {name}. Name that column {name}.")
+        self.delimiter, self.width = delimiter, len(cells)
+        return True
+
+    def _without_header(self, lines: list[tuple[int, str]], filled: list[int]) -> int:
+        names = ",".join(self.required)
+        start = len(lines) - 1
+        for index, (number, line) in reversed(list(enumerate(lines[:-1]))):
+            cells = [cell for cell in _cells(line, self.delimiter) if cell]
+            numeric = [bool(_NUMBER.fullmatch(cell)) for cell in cells]
+            if not line.startswith("#") and any(numeric) and (self.delimiter != " " or len(cells) <= len(filled)):
+                start = index  # a row with a fault, which will be named
+            elif not line.startswith("#") and len(cells) == len(filled):
+                self.refuse(
+                    f"the header {brief(line)} on line {number} does not name the columns {names}. Rename them."
+                )
+        if len(filled) != len(self.required):
+            self.refuse(
+                f"line {lines[-1][0]} has {len(filled)} numbers where {names} are {len(self.required)}. "
+                "Add a header that names the columns; with decimal commas, separate them by semicolons."
+            )
+        self.places = dict(zip(self.required, filled, strict=True))
+        return start
+
+    def block(self, lines: list[tuple[int, str]], first: int) -> Table:
+        table = Table(self.source, {}, first, [number for number, _ in lines])
+        rows = [_cells(line, self.delimiter) for _, line in lines]
+        for index, cells in enumerate(rows):
+            if any(cells[self.width :]) or (
+                self.delimiter in " ," and len(cells) < self.width and self._shifted(cells)
+            ):
+                raise InputError(
+                    f"{table.row(index)}: {len(cells)} cells where {self.width} are expected, so it is unclear which "
+                    "is which. Fill every cell; with decimal commas, separate the columns by semicolons."
+                )
+            cells += [""] * (self.width - len(cells))
+        for name, place in self.places.items():
+            table.columns[name] = self._numbers([cells[place] for cells in rows], name, table)
+        if len(self.marks) > 1:
+            self.refuse(
+                f"it has both decimal marks: {' and '.join(self.marks.values())}. Use one, and no thousands separator."
+            )
+        return table
+
+    def _shifted(self, cells: list[str]) -> bool:
+        """Between spaces, a missing cell moves the later ones."""
+        return self.delimiter == " " and len(cells) > max(self.places.values())
+
+    def _numbers(self, cells: list[str], name: str, table: Table) -> np.ndarray:
+        for index, cell in enumerate(cells):
+            if not _NUMBER.fullmatch(cell):
+                fault = f"is {brief(cell)}, which is not a finite number" if cell else "is empty"
+                raise InputError(f"{table.row(index)}: {name} {fault}. Give a plain number, or remove the row.")
+        text = " ".join(cells)
+        for mark in set(".,") - self.marks.keys():
+            if mark in text:
+                index = next(i for i, cell in enumerate(cells) if mark in cell)
+                self.marks[mark] = f"{cells[index]} on line {table.lines[index]}"
+        if "," in text and not self.certain:
+            self.certain = self.delimiter == ";" or any("," in c and not _THOUSANDS.fullmatch(c) for c in cells)
+        values = np.array(text.translate(str.maketrans(",dD", ".ee")).split(), dtype=float)
+        for index in np.flatnonzero(~np.isfinite(values)):
+            raise InputError(f"{table.row(index)}: {name} is {brief(cells[index])}, which is not finite. Correct it.")
+        return values
+
+
+def read_blocks(path: Path, key: str, required: Sequence[str], optional: Sequence[str] = ()) -> Iterator[Table]:
+    """The table, a block of rows at a time. Without a header, the columns are exactly the `required` ones."""
+    reader, count = _Reader(f"{key}: {path.name}", required, optional), 0
+    with open_text(path, key) as file:
+        cleaned = (
+            (n, line.rstrip("\n") if line.isascii() else line.rstrip("\n").translate(_TYPOGRAPHY))
+            for n, line in enumerate(file, 1)
+        )
+        lines = ((number, line) for number, line in cleaned if line.strip(' \t,;|"\x1a'))
+        start = list(islice(lines, _LOOK_AHEAD))
+        rows = (
+            row
+            for row in chain(start[reader.find_layout(start) :], lines)
+            if not re.match(r"\s*#(?![A-Z/0]+[!?]?[,;\t])", row[1])
+        )
+        while block := list(islice(rows, BLOCK_ROWS)):
+            table = reader.block(block, count)
+            if "," in reader.marks and not reader.certain:
+                reader.refuse(
+                    f"the comma in {reader.marks[',']} may be a decimal or a thousands mark. Use a decimal point."
+                )
+            yield table
+            count += len(block)
+    if not count:
+        reader.refuse("it has a header but no rows. Add some.")
+
+
+def read_table(path: Path, key: str, required: Sequence[str]) -> Table:
+    blocks = []
+    for block in read_blocks(path, key, required):
+        if block.first + len(block.lines) > MAX_ROWS:
+            raise InputError(f"{key}: {path.name} has more than {MAX_ROWS:,} rows. Thin it out.")
+        blocks.append(block)
+    columns = {name: np.concatenate([block.columns[name] for block in blocks]) for name in required}
+    return Table(blocks[0].source, columns, 0, [line for block in blocks for line in block.lines])

@@ -1,0 +1,79 @@
+"""Turning a section with a `_target_` into an object."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any
+
+import torch
+
+from tfi_cli.config.schema import arguments, convert
+from tfi_cli.errors import Epochs, InputError
+from tfi_cli.training.adapter import TorchPhase
+
+# Run folders store these names, so they must go on resolving.
+OWN = frozenset(
+    f"tfi_cli.{module}.{name}"
+    for module, names in {
+        "geometry.samplers": "Grid MappedGrid Delaunay Random Sobol Quadrature CornerGauss",
+        "trial.networks": "MLP Siren",
+        "trial.waves": "Wide",
+        "trial.functions": "Transfinite Coons Distance Soft",
+        "training.phase": "in_order",
+        "training.adam": "Adam",
+        "training.lbfgs": "LBFGS",
+        "training.levenberg": "GaussNewton",
+        "training.sizes": "LeastSquares",
+    }.items()
+    for name in names.split()
+)
+
+
+@contextmanager
+def _working_directory_importable() -> Iterator[None]:
+    sys.path.append(str(Path.cwd()))
+    try:
+        yield
+    finally:
+        sys.path.pop()
+
+
+def locate(section: dict[str, Any], key: str, trusted: bool) -> Callable[..., Any]:
+    name = section.get("_target_")
+    if not isinstance(name, str):
+        raise InputError(f"{key}._target_ is missing. Choose an option from tfi list, or name a class.")
+    if name not in OWN and not trusted:
+        raise InputError(
+            f"{key}._target_: {name} is not part of tfi, and importing it would run its code. "
+            "If you trust this run folder, add --trust (in Python, trust=True)."
+        )
+    try:
+        with _working_directory_importable():
+            target = resolve_name(name)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise InputError(f"{key}._target_: cannot import {name} ({error}). Check the name and PYTHONPATH.") from None
+    if not callable(target):
+        raise InputError(f"{key}._target_: {name} is not a class or a function. Name one.")
+    return target
+
+
+def prepare(section: dict[str, Any], key: str, trusted: bool, skip: int = 0) -> partial[Any]:
+    """The target with its checked arguments. Its first `skip` arguments are left to the caller."""
+    target = locate(section, key, trusted)
+    values = {
+        name: build(value, f"{key}.{name}", trusted) if isinstance(value, dict) and "_target_" in value else value
+        for name, value in section.items()
+        if name != "_target_"
+    }
+    return partial(target, **arguments(target, values, key, skip))
+
+
+def build(section: dict[str, Any], key: str, trusted: bool) -> Any:
+    target = locate(section, key, trusted)
+    if isinstance(target, type) and issubclass(target, torch.optim.Optimizer):
+        rest = {name: value for name, value in section.items() if name != "epochs"}
+        return TorchPhase(prepare(rest, key, trusted, skip=1), convert(section.get("epochs"), Epochs, f"{key}.epochs"))
+    return prepare(section, key, trusted)()

@@ -1,0 +1,141 @@
+"""Starting, resuming and finishing a run."""
+
+import re
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from tfi_cli import __version__
+from tfi_cli.config.documents import Config
+from tfi_cli.errors import InputError
+from tfi_cli.job.plan import Plan
+from tfi_cli.job.recorder import Recorder
+from tfi_cli.job.verdict import metrics_of, status_of, warnings_of
+from tfi_cli.problem.model import Solved
+from tfi_cli.runs.atomic import write
+from tfi_cli.runs.folder import (
+    CONFIG,
+    FIGURES,
+    LOCK,
+    MODEL,
+    RESULT,
+    RunFolder,
+    finished_result,
+    new_directory,
+    require_empty,
+)
+from tfi_cli.runs.history import History
+from tfi_cli.training.estimate import with_estimate
+from tfi_cli.training.metrics import Comparison
+from tfi_cli.training.progress import Observer, State
+from tfi_cli.training.recipes import Deep, train
+
+
+@dataclass(frozen=True)
+class Finished:
+    """`result` is the content of result.json."""
+
+    result: dict[str, Any]
+    model: Solved | None
+    path: Path | None
+
+
+def default_parent(plan: Plan) -> Path:
+    return Path("runs") / (re.sub(r"[^\w.-]+", "_", plan.settings.name).strip(".") or "problem")
+
+
+def start(config: Config, display: Observer, keep: bool = True) -> Finished:
+    """Without `keep`, a folder is written only if `output_dir` names one. A refused problem leaves none behind."""
+    started = time.perf_counter()
+    plan = Plan.of(config)
+    if not (keep or plan.settings.output_dir):
+        return _execute(plan, None, display, None, started)
+    existed = bool(plan.settings.output_dir) and Path(str(plan.settings.output_dir)).exists()
+    folder = RunFolder(new_directory(plan.settings.output_dir, default_parent(plan)))
+    if not folder.holds_run():
+        require_empty(folder.path, "Choose a new folder.")
+    with folder.locked():
+        if not plan.settings.overwrite:
+            require_empty(folder.path, f"Choose a new folder, use tfi resume {folder.path}, or set overwrite=true.")
+        plan.store(folder, plan.settings.overwrite)
+        try:
+            return _execute(plan, folder, display, None, started)
+        except InputError:
+            folder.clear()
+            (folder.path / LOCK).unlink()
+            if not existed:
+                folder.path.rmdir()
+            raise
+
+
+def resume(folder: RunFolder, display: Observer, trusted: bool, device: str | None = None) -> Finished:
+    """A run that has ended is left as it is."""
+    started, result = time.perf_counter(), folder.result()
+    if result is not None and result["status"] != "interrupted":
+        return Finished(result, None, folder.path)
+    with folder.locked():
+        plan, checkpoint = Plan.reopen(folder, trusted, device), folder.checkpoint()
+        (folder.path / RESULT).unlink(missing_ok=True)
+        return _execute(plan, folder, display, checkpoint, started)
+
+
+def reopen(folder: RunFolder, trusted: bool) -> tuple[Solved, dict[str, Any]]:
+    """A run's model, on the CPU, and its result."""
+    if (result := folder.result()) is None:
+        raise InputError(f"{folder.path} has not finished. Wait for it, or use tfi resume {folder.path}.")
+    return Plan.reopen(folder, trusted, "cpu").saved_model(folder), result
+
+
+def _execute(
+    plan: Plan, folder: RunFolder | None, display: Observer, checkpoint: State | None, started: float
+) -> Finished:
+    problem, settings = plan.problem, plan.problem.test_settings()
+    with plan.threads():
+        references = [plan.reference(setting) for setting in settings]
+        history = History.parse(checkpoint["history"]) if checkpoint else History()
+        recorder = Recorder(folder, display, plan.settings.checkpoint_seconds, history, (settings[0], references[0]))
+        if folder and recorder.events and not checkpoint:
+            recorder.events.text("config", (folder.path / CONFIG).read_text(encoding="utf-8"))
+            recorder.events.hparams(folder.config())
+        recorder.earlier_seconds = checkpoint["seconds"] if checkpoint else 0.0
+        seconds = {"setup": time.perf_counter() - started}
+        outcome = train(problem, plan.recipe, recorder, checkpoint["training"] if checkpoint else None)
+        seconds["train"] = recorder.seconds
+        recorder.latest = None if outcome.failed else recorder.latest
+        recorder.save()
+        model = outcome.model
+        if folder and model is not None:
+            folder.save(MODEL, model.export())
+
+    if isinstance(plan.recipe, Deep) and not (outcome.interrupted or outcome.failed):
+        outcome = with_estimate(outcome, plan.recipe.loss.seed)
+    plots = bool(folder) and plan.settings.plots and not outcome.interrupted
+    comparisons = []
+    if model is not None and not outcome.interrupted and (plots or references[0] is not None):
+        comparisons = [Comparison.of(model, *pair) for pair in zip(settings, references, strict=True)]
+    metrics, (status, reason) = metrics_of(plan, outcome, comparisons), status_of(plan, outcome)
+    if folder and recorder.events:
+        step = len(history.lines)
+        recorder.events.scalars(
+            {f"metrics/{name}": value for name, value in metrics.items() if value is not None}, step
+        )
+        if plots and model is not None:
+            from tfi_cli.job.pictures import of_run
+
+            (folder.path / FIGURES).mkdir(exist_ok=True)
+            for name, png in of_run(plan, model, comparisons, history):
+                write(folder.path / FIGURES / f"{name}.png", png)
+                recorder.events.image(name, png, step)
+    result = {
+        "version": __version__,
+        "name": plan.settings.name,
+        "status": status,
+        "reason": reason,
+        "warnings": warnings_of(plan, status, metrics),
+        "metrics": metrics,
+        "unknowns": model.unknown_values() if model else {},
+        "eigenvalues": model.eigenvalues if model else [],
+        "seconds": seconds | {"total": recorder.earlier_seconds + time.perf_counter() - started},
+    }
+    return Finished(folder.write_result(result) if folder else finished_result(result), model, folder and folder.path)

@@ -1,0 +1,94 @@
+"""Which figures a run draws, and which `tfi show` draws."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+
+from tfi_cli.geometry.mesh import fan
+from tfi_cli.jet import Order
+from tfi_cli.job.plan import Plan
+from tfi_cli.problem.model import Solved, interpolant
+from tfi_cli.problem.statement import Problem, Setting
+from tfi_cli.runs import figures
+from tfi_cli.runs.figures import Panel
+from tfi_cli.runs.history import History
+from tfi_cli.training.metrics import Comparison
+from tfi_cli.training.recipes import training_points
+from tfi_cli.trial.functions import Distance, DistanceTrial, Soft, Transfinite, Trial
+
+Pictures = Iterator[tuple[str, bytes]]
+MOST_PANELS = 24
+
+
+def _title(setting: Setting) -> str:
+    return ", ".join(f"{name} = {value:g}" for name, value in setting.items())
+
+
+def _points(plan: Plan, member: Problem) -> bytes:
+    groups = {"training points": training_points(member, plan.recipe).points}
+    if member.data is not None:
+        groups["observations"] = member.data.points
+    return figures.points(member.polygon, member.labels, list(member.fluxes), groups)
+
+
+def _solution(problem: Problem, setting: Setting, comparison: Comparison) -> list[Panel]:
+    found = comparison.found.numpy()
+    parts = [(found[0], "u", "viridis"), (np.hypot(*found[1:]), "|grad u|", "viridis")]
+    if comparison.expected is not None:
+        error = found - comparison.expected.numpy()
+        parts += [(np.abs(error[0]), "|error of u|", "magma"), (np.hypot(*error[1:]), "|error of grad u|", "magma")]
+    return [Panel(problem.at(setting).polygon, comparison.mesh, *part, _title(setting)) for part in parts]
+
+
+def _modes(model: Solved) -> bytes:
+    polygon, panels = model.problem.polygon, []
+    mesh = fan(polygon, 6000)
+    for mode, eigenvalue in enumerate(model.eigenvalues[:MOST_PANELS]):
+        u = model.jet(torch.tensor(mesh.points), Order.VALUE, {}, mode).value.numpy()
+        panels.append(Panel(polygon, mesh, u, f"mode {mode + 1}", "viridis", f"eigenvalue {eigenvalue:.10g}"))
+    return figures.fields(panels, 3)
+
+
+def of_run(plan: Plan, model: Solved, comparisons: list[Comparison], history: History) -> Pictures:
+    problem, settings = plan.problem, plan.problem.test_settings()
+    if problem.modes:
+        yield "modes", _modes(model)
+    else:
+        rows = [_solution(problem, *pair) for pair in zip(settings, comparisons, strict=True)][
+            :: -(-len(settings) // 3)
+        ]
+        yield "solution", figures.fields([panel for row in rows for panel in row], len(rows[0]) if len(rows) > 1 else 2)
+    yield "points", _points(plan, problem.at(settings[0]))
+    for name, prefixes in {"loss": ("loss", "error/max_abs", "relative_estimate"), "unknowns": ("unknowns/",)}.items():
+        if curves := {column: [history.curve(column)] for column in history.columns if column.startswith(prefixes)}:
+            yield name, figures.curves(curves, name, log=name == "loss")
+
+
+def of_problem(plan: Plan) -> Pictures:
+    """A family is drawn in the middle of its ranges. A Laplacian that spans many decades is drawn by its logarithm."""
+    setting, kind = plan.problem.settings([0.5])[0], plan.recipe.kind
+    member = plan.problem.at(setting)
+    polygon, mesh = member.polygon, fan(member.polygon, 12_000)
+    points, g = (
+        torch.tensor(mesh.points),
+        interpolant(member, Transfinite(jumps=True) if isinstance(kind, Soft) else kind),
+    )
+
+    def pair(name: str, jet: np.ndarray) -> bytes:
+        sizes, laplacian = np.abs(jet[3]), Panel(polygon, mesh, jet[3], f"lap({name})")
+        if np.nanmax(sizes) > 100 * (typical := np.nanquantile(sizes, 0.9)) > 0:
+            values = np.log10(np.clip(sizes, typical / 100, typical * 1000))
+            laplacian = Panel(polygon, mesh, values, f"log10 |lap({name})|", "magma", "clipped at the peaks")
+        return figures.fields([Panel(polygon, mesh, jet[0], name, title=_title(setting)), laplacian], 2)
+
+    yield "points", _points(plan, member)
+    coordinates = g.lifting.at(points, Order.VALUE).coordinates.value.numpy()[:MOST_PANELS]
+    panels = [
+        Panel(polygon, mesh, values, f"lambda {label}")
+        for label, values in zip(member.labels, coordinates, strict=False)
+    ]
+    yield "coordinates", figures.fields(panels, 3 if len(panels) in (5, 6, 9) else 4)
+    yield "interpolant", pair("g", Trial(g, None).jet(points, Order.LAPLACIAN).data.numpy())
+    if isinstance(kind, Distance):
+        yield "distance", pair("phi", DistanceTrial(g, None).distance(points, Order.LAPLACIAN).data.numpy())

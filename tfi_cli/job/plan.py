@@ -1,0 +1,107 @@
+"""A config, checked and built."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import torch
+
+from tfi_cli.config.documents import Config, table_entries, with_paths
+from tfi_cli.config.problem import build_problem, constants_of, numbers_of
+from tfi_cli.config.recipe import adapted, build_recipe
+from tfi_cli.config.schema import Settings, settings_from
+from tfi_cli.errors import InputError
+from tfi_cli.problem.checks import check
+from tfi_cli.problem.model import Solved
+from tfi_cli.problem.statement import Problem, Setting
+from tfi_cli.runs.folder import MODEL, RunFolder
+from tfi_cli.training.levenberg import GaussNewton
+from tfi_cli.training.metrics import Reference, exact_reference
+from tfi_cli.training.recipes import Deep, Recipe, restore
+
+
+@dataclass(frozen=True)
+class Plan:
+    config: Config
+    settings: Settings
+    problem: Problem
+    recipe: Recipe
+
+    @classmethod
+    def of(cls, config: Config) -> "Plan":
+        problem = build_problem(settings_from(config))
+        check(problem)
+        settings = settings_from(config := adapted(config, problem))
+        plan = cls(config, settings, problem, build_recipe(settings, problem))
+        plan.elements_problem(problem.test_settings()[0])
+        return plan
+
+    @classmethod
+    def reopen(cls, folder: RunFolder, trusted: bool, device: str | None = None) -> "Plan":
+        config = with_paths(folder.config(), folder.table)
+        settings = settings_from(config | ({"device": device} if device else {}))
+        problem = build_problem(settings)
+        return cls(config, settings, problem, build_recipe(settings, problem, trusted))
+
+    def store(self, folder: RunFolder, overwrite: bool) -> None:
+        """The config, with copies of its tables. They are read first, since they may be in the run that is replaced."""
+        tables = {node["file"]: Path(node["file"]).read_bytes() for node in table_entries(self.config)}
+        if overwrite:
+            folder.clear()
+        config = with_paths(self.config, lambda path: folder.add_table(Path(path).name, tables[path]))
+        folder.write_config(config | {"output_dir": None, "overwrite": False})
+
+    def saved_model(self, folder: RunFolder) -> Solved:
+        state = folder.load(MODEL, f"If the run did not finish, use tfi resume {folder.path}.")
+        try:
+            return restore(self.problem, self.recipe, state)
+        except (KeyError, TypeError, RuntimeError, ValueError):
+            raise InputError(
+                f"{folder.path / MODEL} does not fit the config beside it. Restore both from a copy."
+            ) from None
+
+    def elements_problem(self, setting: Setting) -> Problem | None:
+        """What finite elements should solve for the error metrics, if anything."""
+        problem, reference = self.problem, self.settings.reference
+        truth = numbers_of(reference.unknowns, "reference.unknowns", constants_of(self.settings))
+        if truth.keys() != problem.unknowns.keys() and (truth or reference.method == "fem"):
+            raise InputError(
+                f"reference.unknowns has {list(truth)}, but the unknowns are {list(problem.unknowns)}. Match them."
+            )
+        wanted = reference.method == "auto" and problem.exact is None and isinstance(self.recipe, Deep)
+        if reference.method != "fem" and not (wanted and not problem.modes and len(truth) == len(problem.unknowns)):
+            return None
+        from tfi_cli.reference.elements import solvable_parts
+
+        member = problem.at({**setting, **truth})
+        if not problem.modes and solvable_parts(member) is not None:
+            return member
+        if reference.method == "fem":
+            raise InputError(
+                "reference.method: fem needs a linear elliptic boundary-value problem, "
+                "isotropic if it has flux edges. Use auto."
+            )
+        return None
+
+    def reference(self, setting: Setting) -> Reference | None:
+        if (member := self.elements_problem(setting)) is not None:
+            from tfi_cli.reference.elements import FiniteElements
+
+            return FiniteElements(member, self.settings.reference.cells).solve()
+        if self.problem.exact is None or self.settings.reference.method == "none":
+            return None
+        return exact_reference(self.problem.at(setting))
+
+    @contextmanager
+    def threads(self) -> Iterator[None]:
+        """Adam and L-BFGS gain little from a second thread, and on one their digits do not depend on the machine's load."""
+        before = torch.get_num_threads()
+        small = isinstance(self.recipe, Deep) and not any(
+            isinstance(phase, GaussNewton) for phase in self.recipe.phases
+        )
+        torch.set_num_threads(self.settings.threads or (1 if small else before))
+        try:
+            yield
+        finally:
+            torch.set_num_threads(before)

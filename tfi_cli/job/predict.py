@@ -1,0 +1,88 @@
+"""Evaluating a solution at a user's points."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from tfi_cli.config.tables import BLOCK_ROWS, read_blocks
+from tfi_cli.errors import InputError
+from tfi_cli.jet import Order
+from tfi_cli.problem.model import Solved
+from tfi_cli.problem.statement import Setting, group_by_setting
+
+MAX_GRID = 10_000
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """`mode` counts from 1. With `outside_is_nan`, a point outside the polygon is no error."""
+
+    model: Solved
+    mode: int | None = None
+    outside_is_nan: bool = False
+
+    def __post_init__(self) -> None:
+        count = len(self.model.eigenvalues)
+        if self.mode is not None and not 1 <= self.mode <= count:
+            remedy = f"Choose one from 1 to {count}." if count else "This is no eigenproblem, so leave it out."
+            raise InputError(f"mode: there is no mode {self.mode}. {remedy}")
+
+    def inside(self, points: np.ndarray, setting: Setting, name: Callable[[int], str]) -> np.ndarray:
+        self.model.problem.check_setting(setting)
+        inside = self.model.problem.at(setting).polygon.contains(points)
+        for i in [] if self.outside_is_nan else np.flatnonzero(~inside):
+            raise InputError(
+                f"{name(i)}: {points[i].tolist()} is outside the polygon. "
+                'Remove it, or use --outside nan (in Python, outside="nan").'
+            )
+        return inside
+
+    def jets(self, points: np.ndarray, order: Order, setting: Setting, name: Callable[[int], str]) -> np.ndarray:
+        """(M, channels)."""
+        inside, jets = self.inside(points, setting, name), np.full((len(points), order), np.nan)
+        if inside.any():
+            jets[inside] = self.model.jet(
+                torch.tensor(points[inside]), order, setting, (self.mode or 1) - 1
+            ).data.T.numpy()
+        return jets
+
+    def from_file(self, path: Path, fixed: Setting, check_only: bool = False) -> Iterator[np.ndarray]:
+        """Blocks of rows (x, y, u, u_x, u_y). A parameter is either `fixed` or a column."""
+        for table in read_blocks(path, "points", "xy", list(self.model.problem.parameters)):
+            points, columns = table.points, {name: c for name, c in table.columns.items() if name not in ("x", "y")}
+            for name in columns.keys() & fixed.keys():
+                raise InputError(f"--set {name}: {path.name} has a column {name} too. Give it in one place.")
+            block = np.hstack([points, np.empty((len(points), 3))])
+            for setting, rows in group_by_setting(columns, len(points)):
+                try:
+                    self.model.problem.check_setting({**fixed, **setting})
+                except InputError as error:
+                    raise InputError(f"{table.row(rows[0])}: {error}" if columns else str(error)) from None
+
+                def where(i: int, rows: np.ndarray = rows, row: Callable[[int], str] = table.row) -> str:
+                    return row(rows[i])
+
+                if check_only:
+                    self.inside(points[rows], {**fixed, **setting}, where)
+                else:
+                    block[rows, 2:] = self.jets(points[rows], Order.GRADIENT, {**fixed, **setting}, where)
+            yield block
+
+    def on_grid(self, size: int, setting: Setting) -> Iterator[np.ndarray]:
+        """The points of a size x size grid on the bounding box that are inside; all of them with `outside_is_nan`."""
+        if not 2 <= size <= MAX_GRID:
+            raise InputError(f"--grid: {size} is not allowed. It must be from 2 to {MAX_GRID:,}.")
+        self.model.problem.check_setting(setting)
+        polygon, found = self.model.problem.at(setting).polygon, 0
+        x, y = np.linspace(polygon.vertices.min(axis=0), polygon.vertices.max(axis=0), size).T
+        for start in range(0, size**2, BLOCK_ROWS):
+            j, i = np.divmod(np.arange(start, min(start + BLOCK_ROWS, size**2)), size)
+            points = np.stack([x[i], y[j]], axis=1)
+            points = points if self.outside_is_nan else points[polygon.contains(points)]
+            found += len(points)
+            yield np.hstack([points, self.jets(points, Order.GRADIENT, setting, str)])
+        if not found:
+            raise InputError(f"--grid: none of the {size} x {size} points is inside the polygon. Use more.")

@@ -1,0 +1,70 @@
+"""The observer of a run: it keeps the history, logs events, saves checkpoints and passes on requests to stop."""
+
+import time
+from collections.abc import Callable
+
+from tfi_cli.problem.model import Solved
+from tfi_cli.problem.statement import Setting
+from tfi_cli.runs.atomic import write
+from tfi_cli.runs.events import Events
+from tfi_cli.runs.folder import CHECKPOINT, EVENTS, HISTORY, RunFolder
+from tfi_cli.runs.history import History
+from tfi_cli.training.metrics import Comparison, Reference
+from tfi_cli.training.progress import Observer, Record, State
+
+ERROR_POINTS, ERROR_CHECKS = 600, 25  # of the error curves
+
+
+class Recorder(Observer):
+    """`display` is shown the same records, and its `checkpoint` says whether a stop has been asked for."""
+
+    def __init__(
+        self,
+        folder: RunFolder | None,
+        display: Observer,
+        period: float,
+        history: History,
+        reference: tuple[Setting, Reference | None],
+    ) -> None:
+        self.folder, self.display, self.period, self.history, self.reference = (
+            folder,
+            display,
+            period,
+            history,
+            reference,
+        )
+        self.events = None if folder is None else Events(folder.path / EVENTS, len(history.lines))
+        self.started = self.saved = time.perf_counter()
+        self.earlier_seconds = 0.0
+        self.latest: Callable[[], State] | None = None
+
+    @property
+    def seconds(self) -> float:
+        return self.earlier_seconds + time.perf_counter() - self.started
+
+    def record(self, records: list[Record], total: int | None, model: Solved | None) -> None:
+        last, (setting, reference) = records[-1], self.reference
+        due = total is None or ERROR_CHECKS * last.step // total > ERROR_CHECKS * (records[0].step - 1) // total
+        if due and self.events and model is not None and reference is not None:
+            errors = Comparison.of(model, setting, reference, ERROR_POINTS).errors()
+            last.scalars.update({f"error/{name.removesuffix('_error')}": value for name, value in errors.items()})
+        for record in records:
+            self.history.add(*record)
+        if self.events:
+            self.events.scalars(last.scalars, last.step)
+        self.display.record(records, total, model)
+
+    def checkpoint(self, state: Callable[[], State]) -> bool:
+        self.latest, stop = state, self.display.checkpoint(state)
+        if stop or time.perf_counter() - self.saved >= self.period:
+            self.save()
+        return stop
+
+    def save(self) -> None:
+        """The latest state that was offered, unless it is saved already; and the history."""
+        if self.folder is not None:
+            history = self.history.text()
+            if self.latest is not None:
+                self.folder.save(CHECKPOINT, {"training": self.latest(), "history": history, "seconds": self.seconds})
+            write(self.folder.path / HISTORY, history)
+        self.latest, self.saved = None, time.perf_counter()

@@ -1,0 +1,65 @@
+"""Writing predictions that arrive in blocks of rows (x, y, u, u_x, u_y)."""
+
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from tfi_cli.errors import InputError
+from tfi_cli.runs.atomic import replacing
+
+COLUMNS = ("x", "y", "u", "u_x", "u_y")
+
+
+def write_csv(blocks: Iterable[np.ndarray], file: TextIO) -> None:
+    """Each number is the shortest text that reads back to the same float64."""
+    header = ",".join(COLUMNS) + "\n"
+    for block in blocks:
+        file.write(header + "".join(",".join(map(repr, row)) + "\n" for row in block.tolist()))
+        header = ""
+
+
+def _lattice_cells(rows: np.ndarray, size: int) -> np.ndarray:
+    """The squares of a size x size grid of which all four corners are among the rows."""
+    low, span = rows[:, :2].min(axis=0), np.ptp(rows[:, :2], axis=0)
+    steps = [np.diff(np.unique(rows[:, axis])).min(initial=span[axis] or 1) for axis in (0, 1)]
+    index = np.full((size + 1, size + 1), -1)
+    index[tuple(np.rint((rows[:, :2] - low) / steps).astype(int).T)] = np.arange(len(rows))
+    cells = np.stack([index[:-1, :-1], index[1:, :-1], index[1:, 1:], index[:-1, 1:]], axis=2).reshape(-1, 4)
+    return cells[(cells >= 0).all(axis=1)]
+
+
+def _write_vtu(rows: np.ndarray, path: Path, grid: int | None) -> None:
+    import meshio
+
+    squares = _lattice_cells(rows, grid) if grid else ()
+    cells = ("quad", squares) if len(squares) else ("vertex", np.arange(len(rows))[:, None])
+    data = {name: np.ascontiguousarray(column) for name, column in zip(COLUMNS[2:], rows.T[2:], strict=True)}
+    meshio.Mesh(np.pad(rows[:, :2], [(0, 0), (0, 1)]), [cells], point_data=data).write(path, "vtu")
+
+
+def export(blocks: Iterable[np.ndarray], path: Path, grid: int | None, overwrite: bool) -> None:
+    suffix = path.suffix.lower()
+    if suffix not in (".csv", ".npz", ".vtu"):
+        raise InputError(f"-o: {path.name} has no known ending. Use .csv, .npz or .vtu.")
+    if path.exists() and not overwrite:
+        raise InputError(f"-o: {path} already exists. Choose another name, or add --overwrite.")
+    if not path.parent.is_dir():
+        raise InputError(f"-o: there is no folder {path.parent}. Create it first.")
+    with replacing(path) as scratch:
+        if suffix == ".csv":
+            with scratch.open("w", encoding="utf-8", newline="") as file:
+                write_csv(blocks, file)
+            return
+        with tempfile.TemporaryFile(dir=path.parent) as spool:
+            for block in blocks:
+                spool.write(block.tobytes())
+            spool.flush()
+            rows = np.memmap(spool, float, "r").reshape(-1, len(COLUMNS))
+            if suffix == ".vtu":
+                _write_vtu(rows, scratch, grid)
+            else:
+                with scratch.open("wb") as archive:
+                    np.savez(archive, **dict(zip(COLUMNS, rows.T, strict=True)))

@@ -1,0 +1,43 @@
+"""The float64 history of a run's loss and other scalars."""
+
+import csv
+from dataclasses import dataclass, field
+from math import nan
+from pathlib import Path
+
+import numpy as np
+
+
+@dataclass
+class History:
+    """CSV lines, kept as text so that a checkpoint is cheap. A column that appears later is appended."""
+
+    columns: list[str] = field(default_factory=lambda: ["loss"])
+    lines: list[str] = field(default_factory=list)
+
+    def add(self, step: int, phase: str, scalars: dict[str, float]) -> None:
+        self.columns += [name for name in scalars if name not in self.columns]
+        self.lines.append(
+            ",".join([str(step), phase, *(repr(scalars[c]) if c in scalars else "" for c in self.columns)])
+        )
+
+    def text(self) -> str:
+        commas = len(self.columns) + 1
+        rows = (line + "," * (commas - line.count(",")) for line in self.lines)
+        return "\n".join([",".join(["step", "phase", *self.columns]), *rows]) + "\n"
+
+    @classmethod
+    def parse(cls, text: str) -> "History":
+        header, *lines = text.splitlines()
+        return cls(header.split(",")[2:], lines)
+
+    @classmethod
+    def read(cls, path: Path) -> "History":
+        return cls.parse(path.read_text(encoding="utf-8")) if path.is_file() else cls()
+
+    def curve(self, column: str) -> tuple[np.ndarray, np.ndarray]:
+        """The steps at which a column has a finite value, and the values."""
+        place = 2 + self.columns.index(column)
+        rows = [(float(row[0]), float(row[place] or nan)) for row in csv.reader(self.lines) if len(row) > place]
+        steps, values = np.array(rows).reshape(-1, 2).T
+        return steps[np.isfinite(values)], values[np.isfinite(values)]
