@@ -1,7 +1,7 @@
 """Run the paper's examples, all or by name, and write their table in docs/results.md.
 
-Finished runs are skipped and interrupted ones resumed. The oscillatory examples run for a tenth of their epochs
-unless --full is given.
+Finished runs are skipped and interrupted ones resumed. Unless --full is given, the oscillatory examples and the five
+seeds of the eikonal one are shortened.
 """
 
 import argparse
@@ -17,7 +17,8 @@ from tfi_cli.geometry.mesh import fan
 from tfi_cli.geometry.polygon import Polygon
 from tfi_cli.runs.folder import RunFolder
 
-TENTH = ("optimizer.adam.epochs=7500", "optimizer.lbfgs.epochs=500")
+TENTH = ("optimizer.adam.epochs=7500", "optimizer.lbfgs.epochs=500", "dtype=float32")
+BRIEF = ("optimizer.lbfgs.epochs=500", "dtype=float32")
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,8 @@ def rows(full: bool) -> list[Row]:
         Row("nonlinear_poisson", "1e-5; gradient 1e-3"),
         Row("parametric_quad", "1e-6"),
         Row("inverse_heat", "source 0.5%"),
-        Row("eikonal_pentagon", "1e-2", (), 5),
+        Row("eikonal_pentagon", "1e-2", (), 5 if full else 1),
+        *([] if full else [Row("eikonal_pentagon", "1e-2", BRIEF, 5)]),
     ]
 
 
@@ -69,7 +71,7 @@ def remark(row: Row, results: list[dict]) -> str:
         x, y = fan(Polygon(np.array([[0, 0], [1, 0], [1, 0.5], [0.5, 1], [0, 0.5]]))).points.T
         found = np.array(list(first["unknowns"].values())) @ [x**0, x, y, x * x, y * y, x * y]
         return f"source off by {np.abs(found - 60 * (x + y)).max() / 90:.3%} of its peak"
-    notes = ["**shortened** to a tenth"] * (row.overrides == TENTH)
+    notes = ["**shortened**, in float32"] * (row.overrides in (TENTH, BRIEF))
     if len(results) > 1:
         notes.append(f"worst seed {short(max(result['metrics']['max_abs_error'] for result in results))}")
     if failed := sum(result["status"] == "failed" for result in results):
@@ -79,12 +81,14 @@ def remark(row: Row, results: list[dict]) -> str:
 
 def line(row: Row, root: Path) -> list[object]:
     folders = [RunFolder(path) for path in row.folders(root)]
-    name = " ".join([row.experiment, *(() if row.overrides == TENTH else row.overrides)])
+    name = " ".join([row.experiment, *(() if row.overrides in (TENTH, BRIEF) else row.overrides)])
     results = [result for folder in folders if (result := folder.result()) and result["status"] != "interrupted"]
     if len(results) < row.seeds:
         return [f"`{name}`", row.paper, "not run", *[""] * 5]
     phases = folders[0].config()["optimizer"]
-    errors = [short(median(result["metrics"][key] for result in results)) for key in ("max_abs_error", "max_grad_error")]
+    errors = [
+        short(median(result["metrics"][key] for result in results)) for key in ("max_abs_error", "max_grad_error")
+    ]
     budget = f"{phases['adam']['epochs']:,} + {phases['lbfgs']['epochs']:,}"
     seconds = f"{median(result['seconds']['train'] for result in results):.0f}"
     return [f"`{name}`", row.paper, *errors, remark(row, results), budget, "0-4" if row.seeds > 1 else "0", seconds]

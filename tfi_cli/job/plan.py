@@ -18,7 +18,7 @@ from tfi_cli.problem.statement import Problem, Setting
 from tfi_cli.runs.folder import MODEL, RunFolder
 from tfi_cli.training.levenberg import GaussNewton
 from tfi_cli.training.metrics import Reference, exact_reference
-from tfi_cli.training.recipes import Deep, Recipe, restore
+from tfi_cli.training.recipes import Deep, Recipe, rehearse, restore
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,7 @@ class Plan:
         settings = settings_from(config := adapted(config, problem))
         plan = cls(config, settings, problem, build_recipe(settings, problem))
         plan.elements_problem(problem.test_settings()[0])
+        rehearse(problem, plan.recipe)
         return plan
 
     @classmethod

@@ -25,7 +25,7 @@ def data_size(problem: Problem) -> float:
     A formula that vanishes on its edge gives nothing but rounding there, so its slope into the polygon counts too.
     """
     polygon, size = problem.polygon, 0.0
-    t = torch.linspace(0, 1, 34, dtype=torch.float64)
+    t = torch.linspace(0, 1, 34, dtype=torch.float64) ** 1.07  # clear of the simple fractions where poles tend to be
     for edge, values in problem.dirichlet.items():
         size = max(size, float(values(t).abs().max()))
         if isinstance(condition := problem.conditions[edge], Value) and condition.formula.free_symbols:

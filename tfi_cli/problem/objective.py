@@ -1,6 +1,7 @@
 """The loss as a function of one flat vector of weights, which is all that an optimizer sees."""
 
 from collections.abc import Iterator
+from copy import deepcopy
 
 import torch
 from torch import Tensor
@@ -9,7 +10,7 @@ from tfi_cli.problem.forms import Linearisation
 from tfi_cli.problem.losses import Loss
 from tfi_cli.problem.model import Model
 from tfi_cli.problem.terms import Term
-from tfi_cli.trial.fields import Chunk, FastField, Field, LiteralField
+from tfi_cli.trial.fields import Chunk, FastField, Field, LiteralField, linear_part
 from tfi_cli.trial.networks import MLP, Siren
 
 Batch = list[Tensor | None]
@@ -30,6 +31,7 @@ class Objective:
         self.squares = not loss.ritz
         self.viscosity, self.nodes = 0.0, FIRST_NODES
         self.pairs = loss.terms(model, self.viscosity)
+        self.host_expansion = deepcopy(model.expansion)
         model.to(device, dtype)
         parameters = model.trainable()
         self.weights = torch.cat([p.detach().flatten().to(device=device, dtype=dtype) for p in parameters])
@@ -46,13 +48,11 @@ class Objective:
 
     def _prepare(self) -> None:
         self.terms = [term.to(self.weights) for _, term in self.pairs]
+        self.fields: list[Field] = []
         with torch.no_grad():
-            self.fields: list[Field] = [
-                FastField(trial, term.points, term.form.channels, self.weights, self.nodes)
-                if self.fast
-                else LiteralField(trial, term.points, term.form.channels, self.weights)
-                for trial, term in self.pairs
-            ]
+            for trial, term in self.pairs:
+                fixed = linear_part(trial, self.host_expansion, term.points, term.form.channels, self.weights)
+                self.fields.append(FastField(trial, fixed, self.nodes) if self.fast else LiteralField(trial, fixed))
 
     def configure(self, viscosity: float, nodes: int) -> None:
         if (viscosity, nodes) != (self.viscosity, self.nodes):

@@ -46,11 +46,11 @@ class Residuals(NamedTuple):
     loss: float  # the equation's mean square
 
 
-def fresh_residuals(model: Model, size: Size, length: float, seed: int) -> Residuals:
+def fresh_residuals(model: Model, size: Size, length: float) -> Residuals:
     """On a finer rule that is graded further into the corners, and on random points, which a thin layer cannot dodge."""
     problem, count = model.problem, 3 * len(model.expansion or ())
     grading = size.grading(power=1.3, per_fold=3)
-    terms = residual_terms(problem, sample(Random(2000, 0), problem.polygon, seed))[:1]
+    terms = residual_terms(problem, sample(Random(2000, 0), problem.polygon, size.seed))[:1]
     terms += residual_terms(problem, corner_rule(problem.polygon, count, grading, least=5), grading=grading)
     terms = [term.to(model.unknowns) for term in terms + boundary_terms(problem, 4 * count, grading)]
     pairs = list(zip(terms, Iterate.unlifted(model, terms).linearise(terms), strict=True))
@@ -73,7 +73,7 @@ def collocate(model: Model, recipe: Precise, size: Size, before: list[Level]) ->
     newton = Newton(model, _training_terms(model, recipe, size), recipe.optimizer.block(len(model.expansion)), length)
     newton.solve(rivals[0].model if rivals else None, recipe.optimizer.iterations)
 
-    residuals = fresh_residuals(model, size, length, recipe.seed + size.level + 1)
+    residuals = fresh_residuals(model, size, length)
     amplification = newton.amplification(probes(model, 100, delta=0.02))
     estimate = bound = SAFETY * max(amplification, 1) * residuals.norm
     points = probes(model, 1000)
@@ -83,12 +83,13 @@ def collocate(model: Model, recipe: Precise, size: Size, before: list[Level]) ->
     def distance(level: Level) -> float:
         return float((u - level.model.jet(points, Order.VALUE, {}).value).abs().max())
 
-    # Least squares leaves only a rough residual, for which the bound is far too high. Agreement with an earlier solve
-    # (with two, unless the bound has clearly fallen) may lower it, by a factor that the roughness limits.
-    needed = 1 if rivals and bound < rivals[0].bound / 3 else 2
+    # Least squares leaves only a rough residual, for which the bound is far too high. The distance to an earlier solve
+    # (to two, unless the bound has clearly fallen) shows by how much, up to a factor that the roughness limits.
+    fall = bound / rivals[0].bound if rivals and rivals[0].bound else 1.0
+    needed = 1 if fall < 1 / 3 else 2
     if len(rivals) >= needed and model.kind.corners and recipe.tolerance * peak / 2 < bound < peak:
         roughness = min(max((size.wavenumber * polygon.width) ** 2 / 8, 1), 1000)
-        estimate = min(bound, max(3 * max(map(distance, rivals[:needed])), bound / roughness))
+        estimate = min(bound, max(min(3, 10 * fall) * max(map(distance, rivals[:needed])), bound / roughness))
     # The mismatch acts on N once, by the maximum principle, and on its lift at most three times.
     estimate += 4 * residuals.mismatch + 3 * model.expansion.trace_error()
     estimate += 16 * peak * polygon.resolution / polygon.diameter

@@ -14,6 +14,7 @@ from tfi_cli.problem.statement import Problem
 from tfi_cli.training.progress import Observer, Outcome, Record, State
 from tfi_cli.training.sizes import Precise, Size
 
+MOST_LEVELS = 16
 CONVERGED = "the error estimate meets the tolerance"
 
 
@@ -49,6 +50,8 @@ def _reason_to_stop(levels: list[Level], recipe: Precise) -> str | None:
         return CONVERGED
     if len(levels) > 1 and levels[-1].fault and levels[-2].fault:
         return levels[-1].fault
+    if (recipe.wide.units and recipe.wide.radius) or len(levels) == MOST_LEVELS:
+        return "the layer has reached the size that was set"
     # Before the solution is resolved at all, the estimate may stand still for many levels; at round-off, one is enough.
     for threshold, patience in [(1e-8, 1), (1e-3, 2)]:
         earlier = min(relatives[:-patience], default=inf)
@@ -65,17 +68,16 @@ def grow(problem: Problem, recipe: Precise, fit: Fit, observer: Observer, state:
         Level(**saved | {"model": Model.restore(problem, recipe.kind, None, saved["model"]).to(recipe.device)})
         for saved in (state or {}).get("levels", [])
     ]
-    reason, interrupted = None, False
+    interrupted = False
 
     def progress() -> State:
         return {"levels": [level.export() for level in levels]}
 
-    for size in recipe.sizes(problem)[len(levels) :]:
-        if reason := _reason_to_stop(levels, recipe):
-            break
+    while not (reason := _reason_to_stop(levels, recipe)):
         if levels and (interrupted := observer.checkpoint(progress)):
             reason = f"stopped on request after level {len(levels)}"
             break
+        size = recipe.size(problem, len(levels))
         started, model = time.perf_counter(), recipe.untrained(problem, size)
         if (columns := len(model.expansion or ())) > recipe.optimizer.max_columns():
             if not levels:
@@ -91,7 +93,6 @@ def grow(problem: Problem, recipe: Precise, fit: Fit, observer: Observer, state:
         observer.record([Record(len(levels), "LeastSquares", scalars)], None, model)
 
     observer.checkpoint(progress)
-    reason = reason or _reason_to_stop(levels, recipe) or "the layer has reached the size that was set"
     best = (
         levels[-1] if levels[-1].fault == reason else min(levels, key=lambda level: (bool(level.fault), level.relative))
     )

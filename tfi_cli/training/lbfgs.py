@@ -7,7 +7,7 @@ from typing import Annotated
 import torch
 from torch import Tensor
 
-from tfi_cli.errors import Epochs, InputError, Range
+from tfi_cli.errors import Epochs, Range
 from tfi_cli.problem.objective import Objective
 from tfi_cli.training.line_search import Probe, strong_wolfe
 from tfi_cli.training.phase import Epoch
@@ -53,8 +53,6 @@ class LBFGS:
     log_loss: bool | None = None
 
     def epoch(self, objective: Objective, state: State, generator: torch.Generator) -> Epoch:
-        if self.log_loss and not objective.squares:
-            raise InputError("optimizer.lbfgs.log_loss: true, but an energy can be negative. Set it to false.")
         logarithm = objective.squares if self.log_loss is None else self.log_loss
         weights, stop = objective.weights, None
 

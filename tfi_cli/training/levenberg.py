@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import torch
 
-from tfi_cli.errors import Epochs, InputError, NonNegative
+from tfi_cli.errors import Epochs, NonNegative
 from tfi_cli.problem.objective import Objective
 from tfi_cli.training.phase import Epoch
 from tfi_cli.training.progress import State
@@ -22,10 +22,6 @@ class GaussNewton:
 
     def epoch(self, objective: Objective, state: State, generator: torch.Generator) -> Epoch:
         weights = objective.weights
-        if not objective.squares:
-            raise InputError("optimizer: gauss_newton needs a sum of squares, not an energy. Use optimizer=adam_lbfgs.")
-        if len(weights) > MAX_WEIGHTS:
-            raise InputError(f"optimizer: gauss_newton takes {MAX_WEIGHTS:,} weights, not {len(weights):,}. Use fewer.")
         origin, residuals, gramian = weights.clone(), objective.residuals(), objective.gramian()
         loss, gradient = residuals @ residuals, objective.pullback(residuals)
         # The network's weights are damped alike; an unknown has units of its own, and is damped by its own column.

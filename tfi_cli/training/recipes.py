@@ -6,19 +6,22 @@ from dataclasses import dataclass
 import torch
 from torch import nn
 
+from tfi_cli.errors import InputError
 from tfi_cli.formula.program import of_position
 from tfi_cli.geometry.quadrature import Rule, corner_rule
 from tfi_cli.geometry.samplers import sample
 from tfi_cli.jet import Order
 from tfi_cli.problem.family import Family
 from tfi_cli.problem.losses import Loss
-from tfi_cli.problem.model import Model, Solved
+from tfi_cli.problem.model import Model, Solved, interpolant
 from tfi_cli.problem.objective import Objective
 from tfi_cli.problem.statement import Problem
 from tfi_cli.problem.structure import linear_parts
 from tfi_cli.training.collocation import collocate, interior_rule
 from tfi_cli.training.eigen import rayleigh_ritz
 from tfi_cli.training.growth import grow
+from tfi_cli.training.lbfgs import LBFGS
+from tfi_cli.training.levenberg import MAX_WEIGHTS, GaussNewton
 from tfi_cli.training.parametric import solve_family
 from tfi_cli.training.phase import Phase
 from tfi_cli.training.progress import Observer, Outcome, State
@@ -51,6 +54,26 @@ class Deep:
 
 
 Recipe = Deep | Precise
+
+
+def rehearse(problem: Problem, recipe: Recipe) -> None:
+    """Meet every refusal that training would, before anything is written or replaced."""
+    if isinstance(recipe, Precise):
+        for setting in problem.settings([0, 1]):
+            interpolant(problem.at(setting), recipe.kind)
+        return
+    model = Model.deep(problem, recipe.kind, recipe.fresh_network(problem))
+    recipe.loss.terms(model, max(getattr(phase, "viscosity", 0) for phase in [None, *recipe.phases]))
+    weights = sum(parameter.numel() for parameter in model.trainable())
+    for phase in recipe.phases:
+        if isinstance(phase, LBFGS) and phase.log_loss and recipe.loss.ritz:
+            raise InputError("optimizer.lbfgs.log_loss: true, but an energy can be negative. Set it to false.")
+        if isinstance(phase, GaussNewton) and recipe.loss.ritz:
+            raise InputError("optimizer: gauss_newton needs a sum of squares, not an energy. Use optimizer=adam_lbfgs.")
+        if isinstance(phase, GaussNewton) and weights > MAX_WEIGHTS:
+            raise InputError(
+                f"optimizer: gauss_newton takes {MAX_WEIGHTS:,} weights, not {weights:,}. Use a smaller network."
+            )
 
 
 def train(problem: Problem, recipe: Recipe, observer: Observer, state: State | None = None) -> Outcome:
@@ -97,5 +120,5 @@ def training_points(member: Problem, recipe: Recipe) -> Rule:
     """For figures. The precise recipe's are those of its first level."""
     if isinstance(recipe, Deep):
         return sample(recipe.loss.sampler, member.polygon, recipe.loss.seed)
-    size = recipe.sizes(member)[0]
+    size = recipe.size(member, 0)
     return interior_rule(recipe.untrained(member, size), recipe, size)

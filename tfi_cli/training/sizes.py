@@ -18,7 +18,7 @@ from tfi_cli.trial.functions import TrialKind
 from tfi_cli.trial.poles import Poles
 from tfi_cli.trial.waves import SineLayer, Wide
 
-FIRST_RADIUS, GROWTH, LEVELS = 20.0, 1.5, 12
+FIRST_RADIUS, GROWTH = 20.0, 1.5
 CORNER_COLUMNS = 1100  # at the first level; polygons with many vertices get fewer functions at each
 
 
@@ -47,6 +47,7 @@ class Size:
     units: int
     wavenumber: float
     finest: np.ndarray
+    seed: int
 
     def grading(self, power: float = 1.0, per_fold: float = 2.0) -> Grading:
         return Grading(power, per_fold, self.finest)
@@ -64,22 +65,21 @@ class Precise:
     seed: int
     device: torch.device
 
-    def sizes(self, problem: Problem) -> list[Size]:
+    def size(self, problem: Problem, level: int) -> Size:
         """Waves of wavenumber up to k span about area k^2 / 4 pi functions on the polygon, and a number in proportion
         to its perimeter more takes that span to round-off.
         """
-        polygon, sizes = problem.polygon, []
-        for level in range(1 if self.wide.units and self.wide.radius else LEVELS):
-            k = (self.wide.radius or FIRST_RADIUS * GROWTH**level) / polygon.diameter
-            units = polygon.area * k**2 / (4 * pi) + 4.2 * polygon.lengths.sum() * k + 30
-            units *= GROWTH**level if self.wide.radius else 1
-            finest = np.minimum(polygon.clearances, 10 / k) / (3 * 1.5**level)
-            sizes.append(Size(level, self.wide.units or ceil(units), k, np.maximum(finest, 1e4 * polygon.resolution)))
-        return sizes
+        polygon = problem.polygon
+        k = (self.wide.radius or FIRST_RADIUS * GROWTH**level) / polygon.diameter
+        units = polygon.area * k**2 / (4 * pi) + 4.2 * polygon.lengths.sum() * k + 30
+        units *= GROWTH**level if self.wide.radius else 1
+        finest = np.maximum(np.minimum(polygon.clearances, 10 / k) / (3 * 1.5**level), 1e4 * polygon.resolution)
+        seed = int(np.random.SeedSequence([self.seed, level]).generate_state(1)[0])
+        return Size(level, self.wide.units or ceil(units), k, finest, seed)
 
     def untrained(self, problem: Problem, size: Size) -> Model:
         g, level = interpolant(problem, self.kind), size.level
-        waves = SineLayer.draw(problem.polygon, size.units, size.wavenumber, np.random.default_rng([self.seed, level]))
+        waves = SineLayer.draw(problem.polygon, size.units, size.wavenumber, np.random.default_rng(size.seed))
         corners = poles = None
         for thrift in range(5 if self.kind.corners else 0):
             corners = corner_functions(problem, g, 14 + level - 2 * thrift, min(5.5 + level / 2, 7.5) - 0.6 * thrift)

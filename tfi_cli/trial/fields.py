@@ -11,7 +11,7 @@ from torch import Tensor, nn
 from tfi_cli.geometry.polygon import like
 from tfi_cli.jet import Jet, Order, autograd_jet
 from tfi_cli.trial import chebyshev
-from tfi_cli.trial.expansion import select
+from tfi_cli.trial.expansion import Expansion, select
 from tfi_cli.trial.functions import BLOCK, DistanceTrial, Trial
 from tfi_cli.trial.networks import MLP
 
@@ -34,6 +34,15 @@ class Chunk(NamedTuple):
     """That gradient for each point alone, (m, weights): the network's, then the expansion's."""
 
 
+class Fixed(NamedTuple):
+    """The `channels` of g (k, M) and of the expansion's columns (k, M, len) at `points`, placed like the weights."""
+
+    points: Tensor
+    channels: list[int]
+    offset: Tensor
+    columns: Tensor
+
+
 class Field(Protocol):
     def chunks(self, batch: Tensor | None) -> Iterator[Chunk]:
         """All points, or those with the indices `batch`."""
@@ -48,10 +57,9 @@ def _split(count: int, batch: Tensor | None, size: int) -> list[Rows]:
 class LiteralField:
     """Any network, through nested autograd: 2n + 1 passes for each point."""
 
-    def __init__(self, trial: Trial, points: Tensor, channels: list[int], weights: Tensor) -> None:
-        self.trial, self.points, self.channels = trial, like(points, weights), channels
-        self.order = Order.covering(channels)
-        self.offset, self.columns = _linear_part(trial, points, channels, weights)
+    def __init__(self, trial: Trial, fixed: Fixed) -> None:
+        points, self.channels, self.offset, self.columns = fixed
+        self.trial, self.points, self.order = trial, like(points, fixed.offset), Order.covering(self.channels)
 
     def chunks(self, batch: Tensor | None) -> Iterator[Chunk]:
         for rows in _split(len(self.points), batch, 4 * BLOCK // len(self.trial.polygon)):
@@ -76,20 +84,18 @@ class LiteralField:
         return torch.stack([torch.cat([block.flatten() for block in row]) for row in rows])
 
 
-def _linear_part(trial: Trial, points: Tensor, channels: list[int], weights: Tensor) -> tuple[Tensor, Tensor]:
-    """g (k, M) and the expansion's columns (k, M, len), computed in float64 and then placed like the weights."""
+def linear_part(
+    trial: Trial, expansion: Expansion | None, points: Tensor, channels: list[int], weights: Tensor
+) -> Fixed:
+    """`expansion` is the trial's own, still in float64 on the host, where all that is constant is computed."""
     offsets, columns = [], []
-    expansion = (
-        None if trial.expansion is None else trial.expansion.restore(trial.lifting, trial.expansion.state_dict())
-    )
     for block in points.split(BLOCK // len(trial.polygon)):
         blend = trial.lifting.at(block, Order.covering(channels))
         offsets.append(trial.interpolant.jet(blend).data[channels])
         empty = block.new_zeros(len(channels), 0, len(block))
-        columns.append(
-            empty if expansion is None else expansion.to(block).lifted_columns(blend, select(channels, block))
-        )
-    return like(torch.cat(offsets, dim=1), weights), like(torch.cat(columns, dim=2).mT.contiguous(), weights)
+        columns.append(empty if expansion is None else expansion.lifted_columns(blend, select(channels, block)))
+    offset, matrix = torch.cat(offsets, dim=1), torch.cat(columns, dim=2).mT.contiguous()
+    return Fixed(points, channels, like(offset, weights), like(matrix, weights))
 
 
 def _rim(trial: Trial, edges: tuple[int, ...], nodes: int, order: Order) -> tuple[Tensor, Tensor, np.ndarray]:
@@ -116,11 +122,11 @@ class FastField:
     along with the first chunk.
     """
 
-    def __init__(self, trial: Trial, points: Tensor, channels: list[int], weights: Tensor, nodes: int) -> None:
+    def __init__(self, trial: Trial, fixed: Fixed, nodes: int) -> None:
         assert isinstance(trial.network, MLP)
         self.network, self.expansion = trial.network, trial.expansion
-        order = Order.covering(channels)
-        self.offset, self.columns = _linear_part(trial, points, channels, weights)
+        points, channels, self.offset, self.columns = fixed
+        order, weights = Order.covering(channels), fixed.offset
         edges = () if isinstance(trial, DistanceTrial) else trial.lifting.edges
         rim, read, series = _rim(trial, edges, nodes, order)
         self.rim, self.read, self.series = like(rim, weights), like(read, weights), like(series, weights)

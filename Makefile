@@ -1,0 +1,59 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := pip install --quiet --constraint constraints.txt
+
+.PHONY: help install run test lint format wheel reproduce sweep accuracy gallery bench bench-step bench-peers
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-12s %s\n", $$1, $$2}' Makefile
+
+install: .venv/installed ## Set up .venv, and nothing else
+
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/$(PIP) --editable '.[dev,joblib,slurm]'
+	@touch $@
+
+run: install ## Solve the paper's first example; ARGS='key=value ...' varies it
+	$(BIN)/tfi run experiment=laplace_square $(ARGS)
+
+test: install ## Run the tests
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+lint: install ## Check style, types and the import layers
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: install ## Format the code
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+
+wheel: install ## Build the wheel in dist/
+	$(BIN)/pip wheel --quiet --no-deps --wheel-dir dist .
+
+reproduce: install ## Run the paper's examples (hours), or ARGS='NAME ...', and tabulate them
+	$(BIN)/python -m benchmarks.reproduce $(ARGS)
+
+accuracy: install ## Run the paper's examples with preset=precise, five seeds each
+	$(BIN)/python -m benchmarks.precise $(ARGS)
+
+sweep: install ## Compare preset=precise with finite elements on random polygons
+	$(BIN)/python -m benchmarks.polygons $(ARGS)
+
+gallery: install ## Redraw the figures of docs/gallery.md
+	$(BIN)/python -m benchmarks.gallery
+
+bench: bench-step bench-peers ## Both timings below; use an idle machine
+
+bench-step: install ## Time the fast path against the literal one, the start-up, and the growth with size
+	$(BIN)/python -m benchmarks.step
+
+bench-peers: .venv-peers/installed ## Time tfi beside DeepXDE, scimba and NGSolve
+	.venv-peers/bin/python -m benchmarks.peers $(ARGS)
+
+.venv-peers/installed: benchmarks/peers/requirements.txt pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/$(PIP) --editable . --requirement $<
+	@touch $@

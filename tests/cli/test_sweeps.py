@@ -1,0 +1,88 @@
+import csv
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import tfi_cli
+from tfi_cli.runs.folder import RunFolder
+
+SHORT = ["experiment=laplace_square", "optimizer.adam.epochs=20", "optimizer.lbfgs.epochs=150", "plots=false"]
+
+
+def results(folder="sweep"):
+    return {path.parent.name: json.loads(path.read_text()) for path in sorted(Path(folder).glob("*/result.json"))}
+
+
+def alone(seed):
+    optimizer = {"adam": {"epochs": 20}, "lbfgs": {"epochs": 150}}
+    return tfi_cli.solve("laplace_square", optimizer=optimizer, seed=seed).metrics["loss"]
+
+
+def test_a_sweep_and_its_report(tfi):
+    tfi("run", "seed=0,1,2", "-m", *SHORT, "trial=tfi,coons", "output_dir=sweep", "name=<b>=1")
+    found = results()
+    assert list(found)[:2] == ["0_seed=0,trial=tfi", "1_seed=0,trial=coons"]
+    assert found["2_seed=1,trial=tfi"]["metrics"]["loss"] == alone(1)
+    assert "Coons" in tfi("report", "sweep").out
+    with open("sweep/report.csv") as file:
+        first, second = csv.DictReader(file)
+    assert list(first)[:2] == ["trial", "runs"] and (first["trial"], first["runs"], second["trial"]) == (
+        "Transfinite",
+        "3",
+        "Coons",
+    )
+    errors = sorted(result["metrics"]["max_abs_error"] for name, result in found.items() if name.endswith("tfi"))
+    assert [float(first[f"max_abs_error.{part}"]) for part in ("min", "median", "max")] == errors
+    assert "not empty" in tfi("run", "-m", *SHORT, "output_dir=sweep", status=2).err
+
+
+def test_a_failed_job_stops_no_other_and_users_text_stays_text(tfi):
+    equations = "pde.equation=-lap(u) = max(1, 0),-lap(u) = <script>,-lap(u) = 2"
+    reply = tfi("run", "-m", equations, "tolerance=1e-6", "output_dir=sweep", status=1)
+    assert [result["status"] for result in results().values()] == ["converged", "failed", "converged"]
+    assert "well-formed" in reply.out
+    tfi("report", "sweep")
+    page = Path("sweep/report.html").read_text()
+    assert "<script>" not in page and "&lt;script&gt;" in page
+    assert page.count('src="data:image/png') == page.count("src=") == 3
+    assert "'-lap(u) = 2" in Path("sweep/report.csv").read_text()
+
+
+@pytest.mark.parametrize("launcher", ["parallel", "submitit_local"])
+def test_launchers_give_the_same_numbers(launcher, tmp_path):
+    words = ["run", "-m", *SHORT, "seed=0,1", f"hydra/launcher={launcher}", f"output_dir={tmp_path}/sweep"]
+    done = subprocess.run(
+        [sys.executable, "-m", "tfi_cli", *words], capture_output=True, text=True, cwd=tmp_path, check=False
+    )
+    assert done.returncode == 0, done.stderr
+    assert [result["metrics"]["loss"] for result in results(tmp_path / "sweep").values()] == [alone(0), alone(1)]
+
+
+def test_the_slurm_config_composes(tfi):
+    assert "max_num_timeout: 10" in tfi("run", "hydra/launcher=slurm", "--cfg", "hydra", "-p", "hydra.launcher").out
+
+
+def test_a_requeued_job_resumes_and_returns_its_error(tfi, monkeypatch):
+    from tfi_cli.cli import sweep
+
+    job, save, figures = sweep.job, RunFolder.save, []
+
+    def save_and_die(self, name, state):
+        save(self, name, state)
+        if state.get("training", {}).get("step") == 50 and not figures:
+            raise SystemExit  # as submitit's handler does before it requeues
+
+    def requeued(config):
+        with pytest.raises(SystemExit):
+            job(config)
+        figures.append(None)
+        figures.append(job(config))
+
+    monkeypatch.setattr(RunFolder, "save", save_and_die)
+    monkeypatch.setattr(sweep, "job", requeued)
+    tfi("run", "-m", *SHORT, "checkpoint_seconds=0", "output_dir=sweep")
+    (result,) = results().values()
+    assert result["metrics"]["loss"] == alone(0) and figures[1] == result["metrics"]["max_abs_error"]

@@ -1,0 +1,55 @@
+import pytest
+import torch
+
+from tfi_cli.config.compose import Composer
+from tfi_cli.config.documents import Library
+from tfi_cli.job.plan import Plan
+from tfi_cli.training.metrics import edge_errors
+from tfi_cli.training.progress import Observer
+from tfi_cli.training.recipes import Precise, training_points
+from tfi_cli.training.trainer import Trainer
+
+FEW_STEPS = ["optimizer.adam.epochs=2", "optimizer.lbfgs.epochs=4"]
+
+
+def planned(name, *words):
+    return Plan.of(Composer().compose([f"experiment={name}", *words]))
+
+
+@pytest.mark.parametrize("name", Library().options("experiment"))
+def test_the_boundary_is_exact_and_the_loss_falls(name):
+    if isinstance(planned(name).recipe, Precise):
+        deep = ["preset=paper", "sampler=gauss", "sampler.points=300", *["pde.modes=1"] * name.startswith("modes")]
+        plan = planned(name, *deep, *FEW_STEPS)
+    else:
+        plan = planned(name, *FEW_STEPS)
+    objective, setting = plan.recipe.objective(plan.problem), plan.problem.test_settings()[0]
+    size = max(
+        1,
+        *(float(f(torch.linspace(0, 1, 9).double()).abs().max()) for f in plan.problem.at(setting).dirichlet.values()),
+    )
+    limit = 1e-14 * size if name == "laplace_square" else 1e-13 * size
+    assert edge_errors(objective.model, setting)["boundary_error"] < limit
+    before = float(objective())
+    outcome = Trainer(objective, plan.recipe.phases, 0, Observer()).run()
+    assert outcome.loss < before and not outcome.failed
+    assert edge_errors(outcome.model, setting)["boundary_error"] < limit
+
+
+@pytest.mark.parametrize(
+    ("name", "count"),
+    [
+        ("laplace_square", 100),
+        ("laplace_oscillatory", 18_000),
+        ("poisson_quad", 100),
+        ("poisson_quad_ritz", 1290 * 12),
+        ("nonlinear_poisson", 5046),
+        ("parametric_quad", 5346 / 11),
+        ("inverse_heat", 1791),
+        ("eikonal_pentagon", 14_382),
+    ],
+)
+def test_point_counts_are_the_papers(name, count):
+    plan = planned(name)
+    points = training_points(plan.problem.at(plan.problem.test_settings()[0]), plan.recipe).points
+    assert len(points) == pytest.approx(count, rel=0.05)
