@@ -44,7 +44,8 @@ def problem(vertices=SQUARE, boundary=0, equation="-lap(u) = 1", **keys):
 
 
 def plan(config, **keywords):
-    return Plan.of(Composer(experiment=config, keywords=keywords).compose([]))
+    options = [f"{key}={keywords.pop(key)}" for key in list(keywords) if isinstance(keywords[key], str)]
+    return Plan.of(Composer(experiment=config, keywords=keywords).compose(options))
 
 
 def epochs(adam, lbfgs):

@@ -103,8 +103,16 @@ def solve(problem: str | PathLike[str] | Mapping[str, Any], /, **overrides: Any)
     if `output_dir` is given. Bad input raises InputError, and a failed run SolveError.
     """
     given = isinstance(problem, Mapping)
-    composer = Composer(experiment=_plain(problem) if given else None, keywords=_plain(overrides))
-    finished = start(composer.compose([] if given else [f"experiment={quote(str(problem))}"]), Observer(), keep=False)
+    options = {key: value for key, value in overrides.items() if key in (*GROUPS, "preset") and isinstance(value, str)}
+    keywords = _plain({key: value for key, value in overrides.items() if key not in options})
+    words = [
+        f"{key}={quote(str(value))}" for key, value in (options if given else options | {"experiment": problem}).items()
+    ]
+    finished = start(
+        Composer(experiment=_plain(problem) if given else None, keywords=keywords).compose(words),
+        Observer(),
+        keep=False,
+    )
     if finished.model is None or finished.result["status"] == "failed":
         raise SolveError(f"The run failed: {finished.result['reason']}.")
     return Solution(finished.model, finished.result, finished.path)

@@ -2,3 +2,4 @@
 network: mlp
 sampler: grid
 optimizer: adam_lbfgs
+trial: tfi

@@ -1,8 +1,9 @@
 # What precise becomes for a first-order equation: a tanh network, with vanishing viscosity.
 defaults:
   - trial: tfi
-  - sampler: delaunay
-network: mlp
+  - network: mlp
+  - sampler: sobol   # a lattice has straight gaps, in which a sharp network can hide a step
 optimizer: vanishing_viscosity
-sampler: {points: 4000}
+network: {width: 16, depth: 3}
+sampler: {points: 5000, delta: 0}
 trial: {scale: null}

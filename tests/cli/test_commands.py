@@ -154,6 +154,6 @@ def test_predict_refuses_before_it_writes(tfi, words, said):
 
 
 def test_predict_outside_as_nan_and_modes(tfi):
-    points = write_table("points.csv", "x,y", [[0.5, 0.5], [3, 0.5]])
+    points = write_table("points.csv", "x,y", [[0.5, 0], [3, 0.5]])
     inner, outer = tfi("predict", RUNS / "modes", points, "--outside", "nan", "--mode", 2).rows()
-    assert abs(inner["u"]) == pytest.approx(2**0.5, abs=1e-4) and np.isnan(outer["u"])
+    assert abs(inner["u"]) == pytest.approx(2, abs=1e-4) and np.isnan(outer["u"])

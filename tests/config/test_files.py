@@ -102,6 +102,20 @@ def test_overrides_need_only_the_shells_quotes_and_replace_their_alternatives(tf
     assert given(composed(tfi, "experiment=laplace_square", word)[section]) == expected
 
 
+@pytest.mark.parametrize(
+    ("word", "network"),
+    [
+        ("seed=1", "Wide"),
+        ("optimizer.max_seconds=5", "Wide"),
+        ("network.width=5", "MLP"),
+        ("sampler=sobol", "MLP"),
+        ("trial=adf", "MLP"),
+    ],
+)
+def test_a_problem_gets_precise_unless_it_asks_for_something_else(tfi, word, network):
+    assert composed(tfi, "experiment=torsion_pentagon", word)["network"]["_target_"].endswith(network)
+
+
 def test_a_config_dir_takes_precedence_and_flags_stand_anywhere(tfi):
     Path("mine/experiment").mkdir(parents=True)
     Path("mine/experiment/laplace_square.yaml").write_text(PLATE, encoding="utf-8-sig")

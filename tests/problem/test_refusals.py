@@ -36,6 +36,7 @@ REFUSED = {
     "does not contain u": problem(equation="x = 1"),
     "unknowns.k appears nowhere": problem(unknowns={"k": 1}),
     "parameters.p appears nowhere": problem(parameters={"p": [0, 1]}),
+    "multiplying k and f by any one number": problem(equation="-k*lap(u) = f", unknowns={"k": 1, "f": 1}),
     "nothing determines k": problem(equation="-lap(u) = k", unknowns={"k": 1}),
     "edge 1 holds the unknown k": problem(boundary="k", unknowns={"k": 1}),
     "constants.x: that name is taken": problem(constants={"x": 1}),
@@ -61,7 +62,7 @@ REFUSED = {
     "device: 'gpu' is not allowed": problem(device="gpu"),
     r"sampler.points: 1000000000 is not allowed.*2,000,000": problem(sampler={"points": 10**9}),
     "may need .* GB": problem(
-        CIRCLE[:-1], "p", parameters={"p": [0, 1]}, parameter_samples=1000, sampler={"points": 10**6}
+        CIRCLE[:-1], "p", parameters={"p": [0, 1]}, parameter_samples=1000, preset="paper", sampler={"points": 10**6}
     ),
     "network.widht is not a key of MLP. Did you mean width": problem(network={"widht": 3}),
     "optimizer.adm is not a phase. Did you mean adam": problem(optimizer={"adm": {"epochs": 3}}),

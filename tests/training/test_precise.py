@@ -33,7 +33,7 @@ def test_the_papers_inverse_example():
         (np.array(PENTAGON) * 50 + [5e5, 4e6], "exact", "lap({0})", "((x - 5e5)/50)^3*cos((y - 4e6)/50)"),
         (PENTAGON, "exact", "lap({0}) + 200*{0}", "sin(3*x + y^2)"),
         (PENTAGON, "exact", "div((1 + {0}^2)*grad({0}))", "x*sin(2*y)"),
-        (SQUARE, [1, "u_n = u^2", "-u_n = 0", "u_n = -u^2"], "lap({0})", "1/(2 - x)"),
+        (SQUARE, [1, "u_n = 2 - u^3", "-u_n = 0", "u_n = -u^2"], "lap({0})", "1/(2 - x)"),
         (SQUARE, "u_n = 0", "lap({0}) - {0}", "cos(pi*x)*cos(2*pi*y)"),
         ([[0, 0], [12, 0], [12, 1], [0, 1]], "exact", "lap({0})", "sin(x)*y^2"),
     ],
@@ -133,7 +133,7 @@ def test_noisy_data_do_not_bend_the_equation(observed):
 def test_unknowns_that_the_data_cannot_tell_apart_fail(observed):
     data = observed(lambda x, y: x * (1 - x))
     with pytest.raises(SolveError, match="do not determine k, f"):
-        solve(problem(SQUARE, "x*(1 - x)", "-k*lap(u) = f", unknowns={"k": 1, "f": 1}, data=data))
+        solve(problem(SQUARE, "x*(1 - x)", "-lap(u) = k + 3*f", unknowns={"k": 1, "f": 1}, data=data))
 
 
 def test_a_family_whose_corner_exponents_move_equals_its_members():

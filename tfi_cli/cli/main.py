@@ -102,7 +102,7 @@ def main(words: list[str]) -> int:
         return 130
 
 
-def _keep_freed_memory() -> None:
+def keep_freed_memory() -> None:
     """By default glibc hands each step's temporaries back to the kernel, and faulting them in again can double its time."""
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         trim_threshold, mmap_threshold = -1, -3
@@ -111,7 +111,7 @@ def _keep_freed_memory() -> None:
 
 
 def script() -> None:
-    _keep_freed_memory()
+    keep_freed_memory()
     # Imports make a million objects that live to the end; collecting among them costs a third of a short run.
     gc.set_threshold(200_000, 50, 50)
     for stream in (sys.stdout, sys.stderr):

@@ -5,6 +5,7 @@ So the experiment is read here, and Hydra gets a choice for each group and one c
 """
 
 import re
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -66,7 +67,7 @@ class Composer(ConfigLoaderImpl):
     def plan(self, overrides: list[Override]) -> Document:
         """The experiment, under the preset, under the options that the command line chooses."""
         asked = {o.key_or_group: o.value() for o in overrides if not o.is_sweep_override() and not o.is_delete()}
-        chosen = {key: value for key, value in (asked | self.keywords).items() if isinstance(value, str)}
+        chosen = {key: value for key, value in asked.items() if isinstance(value, str)}
         if self.experiment is not None:
             document = self.library.interpret(self.experiment, Path.cwd())
         elif "experiment" in chosen:
@@ -78,38 +79,39 @@ class Composer(ConfigLoaderImpl):
             document.overlay(self.library.read("preset", chosen["preset"]))
         for group in chosen.keys() & set(GROUPS):
             self._switch(document, group, chosen[group])
-        sections = {
-            key: value for key, value in self.keywords.items() if key not in (*GROUPS, "preset") or key not in chosen
-        }
-        document.overlay(self.library.interpret(sections, Path.cwd()))
+        document.overlay(self.library.interpret(self.keywords, Path.cwd()))
+        touched = {group: list(document.values.get(group, {})) for group in GROUPS}
         for key, value in asked.items():
-            group, _, inner = key.partition(".")
-            if group in GROUPS and (inner or isinstance(value, dict)):
-                document.make_way(
-                    group, [inner.partition(".")[0]] if inner else list(value) if isinstance(value, dict) else []
-                )
+            group, *inner = key.split(".")
+            if group in GROUPS and (keys := inner[:1] or (list(value) if isinstance(value, dict) else [])):
+                document.make_way(group, keys)
+                touched[group] += keys
 
-        named = (
-            document.choices.keys()
-            | {group for group in RECIPE_GROUPS if group not in sections} & document.values.keys()
-        )
-        wide = {"wide", "gauss", "least_squares"} >= {
-            document.choices.get(group) for group in named & set(RECIPE_GROUPS)
-        }
-        preset = self.library.read(
-            "preset", "precise" if wide and document.choices.get("trial", "tfi") == "tfi" else "paper"
-        )
-        document.choices = preset.choices | {"trial": "tfi"} | document.choices
-        if wide and document.choices["trial"] == "tfi":
-            document.values["trial"] = preset.values["trial"] | document.values.get("trial", {})
+        preset = self.library.read("preset", "precise")
+        if any(self._departs(group, preset, document, touched[group]) for group in (*RECIPE_GROUPS, "trial")):
+            preset = self.library.read("preset", "paper")
+        document.choices = preset.choices | document.choices
+        if document.choices["trial"] == "tfi":
+            document.values["trial"] = preset.values.get("trial", {}) | document.values.get("trial", {})
         return document
+
+    def _departs(self, group: str, precise: Document, document: Document, keys: list[str]) -> bool:
+        """Whether the choice or the keys of a group ask for something other than the precise recipe."""
+        if group in document.choices or not keys:
+            return document.choices.get(group, precise.choices[group]) != precise.choices[group]
+        ours = self._keys(group, precise.choices[group])
+        known = ours | self._keys(group, self.library.read("preset", "paper").choices[group])
+        return any(near not in ours for key in keys for near in get_close_matches(key, known, n=1))
+
+    def _keys(self, group: str, option: str) -> set[str]:
+        return read_yaml(self.library.find(group, option), group).keys() - {"_target_"}
 
     def _switch(self, document: Document, group: str, option: str) -> None:
         """Choose another option, and keep those of the experiment's settings, such as `points`, that it also has."""
-        known, before = read_yaml(self.library.find(group, option), group), document.values.get(group, {})
+        known, before = self._keys(group, option), document.values.get(group, {})
         document.choose(group, option)
         if group not in PROBLEM_GROUPS:
-            document.values[group] = {key: value for key, value in before.items() if key in known and key != "_target_"}
+            document.values[group] = {key: value for key, value in before.items() if key in known}
 
     def _translate(self, overrides: list[str]) -> list[str]:
         parsed = self.parse(overrides)

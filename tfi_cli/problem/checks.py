@@ -9,6 +9,7 @@ from tfi_cli.errors import InputError
 from tfi_cli.formula.program import hoist, of_position
 from tfi_cli.formula.symbols import EIGENVALUE, FIELD, U_N, U_X, U_Y, U, X, Y
 from tfi_cli.problem.conditions import Value
+from tfi_cli.problem.forms import vanishes
 from tfi_cli.problem.model import data_size
 from tfi_cli.problem.probes import chords, find_blow_up, find_breaks
 from tfi_cli.problem.statement import Problem
@@ -49,6 +50,13 @@ def _check_symbols(problem: Problem) -> None:
     for name in problem.parameters:
         if not any(formula.has(Symbol(name)) for formula in formulas):
             raise InputError(f"parameters.{name} appears nowhere in the vertices, edges or equation. Use or remove it.")
+    factors = [a for a in map(Symbol, problem.unknowns) if problem.equation.has(a) and problem.equation.diff(a, 2) == 0]
+    involved = [formula for formula in [problem.equation, *fluxes] if formula.has(*factors)]
+    if factors and all(vanishes(sum(a * formula.diff(a) for a in factors) - formula) for formula in involved):
+        raise InputError(
+            f"unknowns: multiplying {' and '.join(map(str, factors))} by any one number leaves the problem as it is, "
+            "so no data can determine that number. Make one of them a constant."
+        )
     if problem.unknowns and problem.data is None:
         raise InputError(f"unknowns: nothing determines {', '.join(problem.unknowns)}. Add data: {{file: FILE.csv}}.")
     if problem.data is not None and len(problem.data.values) < max(1, len(problem.unknowns)):

@@ -1,11 +1,14 @@
 """The loss as a function of one flat vector of weights, which is all that an optimizer sees."""
 
 from collections.abc import Iterator
-from copy import deepcopy
+from copy import copy, deepcopy
+from dataclasses import replace
+from functools import cached_property
 
 import torch
 from torch import Tensor
 
+from tfi_cli.geometry.samplers import CornerGauss
 from tfi_cli.problem.forms import Linearisation
 from tfi_cli.problem.losses import Loss
 from tfi_cli.problem.model import Model
@@ -120,6 +123,25 @@ class Objective:
         quotient = self._total(None, mass=False) / mass
         self.gradient.sub_(quotient * mass_gradient).div_(mass)
         return quotient
+
+    @cached_property
+    def _auditor(self) -> "Objective":
+        """The same weights, on another quadrature rule."""
+        auditor = copy(self)
+        auditor.loss = replace(self.loss, sampler=CornerGauss(max(3001, len(self.terms[0].points) + 1)))
+        auditor.pairs = auditor.loss.terms(self.model, self.viscosity)
+        auditor._prepare()
+        return auditor
+
+    def merit(self) -> Tensor:
+        """What weights are ranked by. A network can lower an energy by dodging its quadrature points, so an energy is
+        also taken on a second rule, and counts as the higher of the two plus their difference.
+        """
+        if self.squares:
+            return self()
+        self._auditor.configure(self.viscosity, self.nodes)
+        own, other = self(), self._auditor()
+        return torch.maximum(own, other) + (own - other).abs()
 
     @torch.no_grad()
     def residuals(self) -> Tensor:

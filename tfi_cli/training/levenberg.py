@@ -24,9 +24,12 @@ class GaussNewton:
         weights = objective.weights
         origin, residuals, gramian = weights.clone(), objective.residuals(), objective.gramian()
         loss, gradient = residuals @ residuals, objective.pullback(residuals)
-        # The network's weights are damped alike; an unknown has units of its own, and is damped by its own column.
+        # The network's weights are damped alike; an unknown has units of its own, and is damped by its own column,
+        # and while the loss is high, by enough to keep it from leaping to the other sign.
         metric, count = gramian.diagonal().clone(), len(weights) - len(objective.unknowns)
         metric[:count] = metric[:count].mean()
+        sizes = torch.where(objective.unknowns == 0, torch.inf, objective.unknowns)
+        metric[count:] = torch.maximum(metric[count:], 100 * loss / sizes**2)
         metric[metric == 0] = 1
 
         def residuals_at(step: torch.Tensor) -> torch.Tensor:

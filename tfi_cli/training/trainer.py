@@ -71,7 +71,8 @@ class Trainer:
         rows = []
         for _ in range(min(phase.epochs - self.epoch, max(1, min(50, phase.epochs // 50)))):
             epochs.append(epoch := phase.epoch(self.objective, self.memory, self.generator))
-            self._keep_if_best(epoch.loss, epoch.weights)
+            if self.objective.squares:
+                self._keep_if_best(epoch.loss, epoch.weights)
             rows.append(torch.cat([epoch.loss[None], self.objective.unknowns]))
             if epoch.stop:
                 break
@@ -83,6 +84,8 @@ class Trainer:
             records.append(Record(self.step, name, dict(zip(names, row, strict=True)) | rate))
         if len(self.objective.parts) > 1:
             records[-1].scalars.update({f"loss/{part}": float(value) for part, value in self.objective.parts.items()})
+        if not self.objective.squares:
+            self._keep_if_best(self.objective.merit(), self.objective.weights)
         return records, epoch.stop
 
     def _keep_if_best(self, loss: torch.Tensor, weights: torch.Tensor) -> None:
@@ -92,9 +95,9 @@ class Trainer:
     def _close_phase(self) -> None:
         """The next phase starts from the better of the last and the best weights, judged on all points."""
         weights = self.objective.weights
-        last, last_loss = weights.clone(), self.objective()
+        last, last_loss = weights.clone(), self.objective.merit()
         weights.copy_(self.best)
-        self.best_loss = self.objective().nan_to_num(inf, inf, inf)
+        self.best_loss = self.objective.merit().nan_to_num(inf, inf, inf)
         self._keep_if_best(last_loss, last)
         weights.copy_(self.best)
         self.phase, self.epoch, self.memory = self.phase + 1, 0, {}

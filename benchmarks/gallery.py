@@ -1,0 +1,30 @@
+"""Redraw the figures of docs/gallery.md with the product's own commands."""
+
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+from benchmarks.publish import ROOT, TFI
+
+# The figure's name in docs/figures, the command, and the file that it draws.
+FIGURES = [
+    ("heat", "run experiment=inverse_heat preset=precise", "figures/solution.png"),
+    ("laplace_square", "run experiment=laplace_square", "figures/solution.png"),
+    ("laplace_square_loss", "run experiment=laplace_square", "figures/loss.png"),
+    ("nafems_t4", "run experiment=nafems_t4", "figures/solution.png"),
+    ("modes_pentagon", "run experiment=modes_pentagon", "figures/modes.png"),
+    ("coordinates", "show experiment=interpolant_pentagon", "coordinates.png"),
+    ("interpolant_pentagon", "show experiment=interpolant_pentagon", "interpolant.png"),
+    ("interpolant_octagon", "show experiment=interpolant_octagon", "interpolant.png"),
+    ("interpolant_mean_value", "show experiment=interpolant_mean_value", "interpolant.png"),
+    ("distance", "show experiment=laplace_square_adf", "distance.png"),
+]
+
+if __name__ == "__main__":
+    (ROOT / "docs/figures").mkdir(exist_ok=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        for name, command, file in FIGURES:
+            if not (folder := Path(scratch) / command.replace(" ", "_")).exists():
+                subprocess.run([*TFI, *command.split(), f"output_dir={folder}"], check=True)
+            shutil.copy(folder / file, ROOT / f"docs/figures/{name}.png")
