@@ -103,7 +103,7 @@ def main(words: list[str]) -> int:
 
 
 def keep_freed_memory() -> None:
-    """By default glibc hands each step's temporaries back to the kernel, and faulting them in again can double its time."""
+    """glibc would hand each step's temporaries back to the kernel; faulting them in again can double its time."""
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         trim_threshold, mmap_threshold = -1, -3
         mallopt(trim_threshold, 128 << 20)

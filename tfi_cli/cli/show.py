@@ -1,5 +1,6 @@
 """`tfi show`."""
 
+import re
 from argparse import Namespace
 
 from tfi_cli.cli.run import composer_for
@@ -12,6 +13,10 @@ from tfi_cli.runs.atomic import write
 from tfi_cli.runs.folder import new_directory, require_empty
 
 
+def _rounded(formula: str) -> str:
+    return re.sub(r"\d+\.\d+(e[-+]?\d+)?", lambda number: f"{float(number[0]):.6g}", formula)
+
+
 def main(arguments: Namespace) -> int:
     plan = Plan.of(composer_for(arguments).compose([for_hydra(word, sweep=False) for word in arguments.overrides]))
     pictures = list(of_problem(plan))
@@ -21,7 +26,9 @@ def main(arguments: Namespace) -> int:
     problem = plan.problem
     print(f"{plan.settings.name}: {plan.settings.pde.equation or plan.settings.pde.energy}")
     for label, (x, y), condition in zip(problem.labels, problem.vertices, problem.conditions, strict=True):
-        formula = condition.formula.evalf(6) if isinstance(condition, Value | Flux) else "a spline through the samples"
+        formula = (
+            _rounded(str(condition.formula)) if isinstance(condition, Value | Flux) else "a spline through the samples"
+        )
         corner = ", ".join(f"{float(part):.6g}" if part.is_Number else str(part) for part in (x, y))
         print(
             f"  edge {label}, from ({corner}): "

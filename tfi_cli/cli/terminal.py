@@ -17,7 +17,7 @@ _COLOURS = {"converged": "green", "budget_spent": "yellow", "interrupted": "yell
 
 
 class Display(Observer):
-    """A bar on a terminal, and plain lines elsewhere. The first Ctrl-C or SIGTERM stops the run at its next checkpoint."""
+    """A bar on a terminal, and plain lines elsewhere. Ctrl-C or SIGTERM stops the run at its next checkpoint."""
 
     def __init__(self, quiet: bool = False) -> None:
         self.quiet, self.stop, self.tenths = quiet, False, 0

@@ -31,7 +31,7 @@ Config = dict[str, Any]
 
 
 class _Loader(yaml.SafeLoader):
-    """Plain data with YAML 1.2's scalars, so that 1e-6 and -.5 are numbers and 010 is ten. A repeated key is an error."""
+    """Plain data with YAML 1.2's scalars: 1e-6 and -.5 are numbers and 010 is ten. A repeated key is an error."""
 
     yaml_implicit_resolvers: dict[Any, Any] = {}  # noqa: RUF012
 

@@ -105,7 +105,7 @@ def _condition(entry: Any, key: str, names: Names) -> Condition | Path:
 
 
 def edge_samples(path: Path, ends: np.ndarray, label: int, shared: np.ndarray | None) -> Samples:
-    """The samples on the edge between `ends` (2, 2). A file that is `shared` by these vertices' edges may hold others."""
+    """The samples on the edge between `ends` (2, 2). The file may also hold those of the `shared` edges."""
     key = f"boundary, edge {label}"
     table = read_table(path, key, "xyu")
 
@@ -116,13 +116,13 @@ def edge_samples(path: Path, ends: np.ndarray, label: int, shared: np.ndarray | 
 
     t, gaps = project(*ends)
     nearest = gaps if shared is None else np.min([project(*pair)[1] for pair in shared], axis=0)
-    for i in np.flatnonzero(nearest > ON_EDGE):
+    for i in np.flatnonzero(nearest > ON_EDGE).tolist():
         raise InputError(f"{table.row(i)}: {table.points[i].tolist()} is not on the edge. Correct or remove the row.")
     own = np.flatnonzero((gaps <= ON_EDGE) & ((gaps <= nearest + 1e-9) | (np.minimum(t, 1 - t) < gaps / 2)))
     own = own[np.argsort(t[own], kind="stable")]
     t, values = t[own], table.columns["u"][own]
     repeated = np.diff(t) < 1e-9
-    for i in np.flatnonzero(repeated & (np.diff(values) != 0)):
+    for i in np.flatnonzero(repeated & (np.diff(values) != 0)).tolist():
         raise InputError(f"{table.row(own[i + 1])}: this point already has the value {values[i]:g}. Remove one row.")
     if len(t) < 2 or t[0] > 5 * ON_EDGE or t[-1] < 1 - 5 * ON_EDGE:
         raise InputError(

@@ -149,7 +149,7 @@ class _Reader:
         if "," in text and not self.certain:
             self.certain = self.delimiter == ";" or any("," in c and not _THOUSANDS.fullmatch(c) for c in cells)
         values = np.array(text.translate(str.maketrans(",dD", ".ee")).split(), dtype=float)
-        for index in np.flatnonzero(~np.isfinite(values)):
+        for index in np.flatnonzero(~np.isfinite(values)).tolist():
             raise InputError(f"{table.row(index)}: {name} is {brief(cells[index])}, which is not finite. Correct it.")
         return values
 

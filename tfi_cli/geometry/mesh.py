@@ -36,7 +36,7 @@ def fan(polygon: Polygon, count: int = TEST_POINTS) -> Mesh:
 
 
 def interior_nodes(polygon: Polygon, spacing: float, levels: int = 0, band: float = 0.2) -> np.ndarray:
-    """A triangular lattice whose spacing halves `levels` times: within `band` widths of the boundary, then half that."""
+    """A lattice whose spacing halves `levels` times: within `band` widths of the boundary, then half that."""
     tangent = polygon.sides[polygon.lengths.argmax()] / polygon.lengths.max()
     frame = np.array([tangent, [-tangent[1], tangent[0]]])
     reach = np.abs((polygon.vertices - polygon.centre) @ frame.T).max(axis=0)

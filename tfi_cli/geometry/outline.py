@@ -27,7 +27,7 @@ def corners(vertices: np.ndarray, key: str) -> list[int]:
 
     if not 3 <= len(vertices) <= MAX_LISTED:
         raise InputError(f"{key}: {len(vertices)} vertices given. A polygon needs 3 to {MAX_VERTICES} corners.")
-    for i in np.flatnonzero(~np.isfinite(vertices).all(axis=1)):
+    for i in np.flatnonzero(~np.isfinite(vertices).all(axis=1)).tolist():
         raise InputError(f"{key}: {name(i)} is not finite. Give two numbers.")
     size = np.ptp(vertices, axis=0).max()
     if not SIZES[0] <= size <= SIZES[1]:
@@ -37,21 +37,21 @@ def corners(vertices: np.ndarray, key: str) -> list[int]:
         raise InputError(f"{key}: {name(0)} is too far from the origin for a polygon of size {size:.3g}. Move it.")
     unit = (vertices - vertices[0]) / size
     for i in range(1, len(unit)):
-        for j in np.flatnonzero(np.abs(unit[:i] - unit[i]).max(axis=1) <= max(noise, 1e-12)):
+        for j in np.flatnonzero(np.abs(unit[:i] - unit[i]).max(axis=1) <= max(noise, 1e-12)).tolist():
             raise InputError(f"{key}: {name(i)} repeats vertex {j + 1}. Remove one of them.")
 
     after = np.roll(unit, -1, axis=0) - unit
     before = np.roll(after, 1, axis=0)
     turns = np.arctan2(cross(before, after), (before * after).sum(axis=1))
     slack = STRAIGHT + noise / np.minimum(np.hypot(*before.T), np.hypot(*after.T))
-    for i in np.flatnonzero(np.abs(turns) > np.pi - slack):
+    for i in np.flatnonzero(np.abs(turns) > np.pi - slack).tolist():
         raise InputError(f"{key}: the polygon is degenerate: it doubles back at {name(i)}. Move or remove that vertex.")
     if abs(abs(turns.sum()) - 2 * np.pi) > 1:
         raise InputError(
             f"{key}: the outline crosses itself{_crossing(unit, after)}, so it is not convex. "
             "List the vertices in order around the polygon."
         )
-    for i in np.flatnonzero(turns * np.sign(turns.sum()) < -slack):
+    for i in np.flatnonzero(turns * np.sign(turns.sum()) < -slack).tolist():
         raise InputError(
             f"{key}: the polygon is not convex: {name(i)} is reflex, by {np.degrees(abs(turns[i])):.3g} degrees. "
             "Move or remove that vertex."
@@ -73,6 +73,6 @@ def _crossing(starts: np.ndarray, sides: np.ndarray) -> str:
         straddles = cross(side, gap) * cross(side, gap + sides) < 0
         straddled = cross(sides, -gap) * cross(sides, side - gap) < 0
         apart = (np.arange(len(starts)) - i + 1) % len(starts) > 2
-        for j in np.flatnonzero(straddles & straddled & apart):
+        for j in np.flatnonzero(straddles & straddled & apart).tolist():
             return f" (the edge from vertex {i + 1} crosses the edge from vertex {j + 1})"
     return ""

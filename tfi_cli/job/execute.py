@@ -13,19 +13,14 @@ from tfi_cli.job.plan import Plan
 from tfi_cli.job.recorder import Recorder
 from tfi_cli.job.verdict import metrics_of, status_of, warnings_of
 from tfi_cli.problem.model import Solved
-from tfi_cli.runs.atomic import write
 from tfi_cli.runs.folder import (
-    CONFIG,
-    FIGURES,
     LOCK,
-    MODEL,
     RESULT,
     RunFolder,
     finished_result,
     new_directory,
     require_empty,
 )
-from tfi_cli.runs.history import History
 from tfi_cli.training.estimate import with_estimate
 from tfi_cli.training.metrics import Comparison
 from tfi_cli.training.progress import Observer, State
@@ -90,52 +85,41 @@ def reopen(folder: RunFolder, trusted: bool) -> tuple[Solved, dict[str, Any]]:
 def _execute(
     plan: Plan, folder: RunFolder | None, display: Observer, checkpoint: State | None, started: float
 ) -> Finished:
-    problem, settings = plan.problem, plan.problem.test_settings()
+    settings = plan.problem.test_settings()
+    references = [plan.reference(setting) for setting in settings]
+    recorder = Recorder(folder, display, plan.settings.checkpoint_seconds, checkpoint, (settings[0], references[0]))
+    seconds = {"setup": time.perf_counter() - started}
     with plan.threads():
-        references = [plan.reference(setting) for setting in settings]
-        history = History.parse(checkpoint["history"]) if checkpoint else History()
-        recorder = Recorder(folder, display, plan.settings.checkpoint_seconds, history, (settings[0], references[0]))
-        if folder and recorder.events and not checkpoint:
-            recorder.events.text("config", (folder.path / CONFIG).read_text(encoding="utf-8"))
-            recorder.events.hparams(folder.config())
-        recorder.earlier_seconds = checkpoint["seconds"] if checkpoint else 0.0
-        seconds = {"setup": time.perf_counter() - started}
-        outcome = train(problem, plan.recipe, recorder, checkpoint["training"] if checkpoint else None)
-        seconds["train"] = recorder.seconds
-        recorder.latest = None if outcome.failed else recorder.latest
-        recorder.save()
-        model = outcome.model
-        if folder and model is not None:
-            folder.save(MODEL, model.export())
+        outcome = train(plan.problem, plan.recipe, recorder, checkpoint["training"] if checkpoint else None)
+    seconds["train"] = recorder.seconds
+    recorder.close(outcome)
 
+    model, comparisons = outcome.model, []
     if isinstance(plan.recipe, Deep) and not (outcome.interrupted or outcome.failed):
-        outcome = with_estimate(outcome, plan.recipe.loss.seed)
-    plots = bool(folder) and plan.settings.plots and not outcome.interrupted
-    comparisons = []
+        outcome = with_estimate(outcome)
+    plots = folder is not None and plan.settings.plots
     if model is not None and not outcome.interrupted and (plots or references[0] is not None):
         comparisons = [Comparison.of(model, *pair) for pair in zip(settings, references, strict=True)]
     metrics, (status, reason) = metrics_of(plan, outcome, comparisons), status_of(plan, outcome)
-    if folder and recorder.events:
-        step = len(history.lines)
-        recorder.events.scalars(
-            {f"metrics/{name}": value for name, value in metrics.items() if value is not None}, step
-        )
-        if plots and model is not None:
-            from tfi_cli.job.pictures import of_run
+    recorder.add_metrics(metrics)
+    if plots and model is not None and comparisons:
+        from tfi_cli.job.pictures import of_run
 
-            (folder.path / FIGURES).mkdir(exist_ok=True)
-            for name, png in of_run(plan, model, comparisons, history):
-                write(folder.path / FIGURES / f"{name}.png", png)
-                recorder.events.image(name, png, step)
-    result = {
-        "version": __version__,
-        "name": plan.settings.name,
-        "status": status,
-        "reason": reason,
-        "warnings": warnings_of(plan, status, metrics),
-        "metrics": metrics,
-        "unknowns": model.unknown_values() if model else {},
-        "eigenvalues": model.eigenvalues if model else [],
-        "seconds": seconds | {"total": recorder.earlier_seconds + time.perf_counter() - started},
-    }
-    return Finished(folder.write_result(result) if folder else finished_result(result), model, folder and folder.path)
+        for name, png in of_run(plan, model, comparisons, recorder.history):
+            recorder.add_figure(name, png)
+    result = finished_result(
+        {
+            "version": __version__,
+            "name": plan.settings.name,
+            "status": status,
+            "reason": reason,
+            "warnings": warnings_of(plan, status, metrics),
+            "metrics": metrics,
+            "unknowns": model.unknown_values() if model else {},
+            "eigenvalues": model.eigenvalues if model else [],
+            "seconds": seconds | {"total": recorder.earlier_seconds + time.perf_counter() - started},
+        }
+    )
+    if folder is not None:
+        folder.write_result(result)
+    return Finished(result, model, None if folder is None else folder.path)

@@ -78,7 +78,7 @@ def of_problem(plan: Plan) -> Pictures:
     def pair(name: str, jet: np.ndarray) -> bytes:
         sizes, laplacian = np.abs(jet[3]), Panel(polygon, mesh, jet[3], f"lap({name})")
         if np.nanmax(sizes) > 100 * (typical := np.nanquantile(sizes, 0.9)) > 0:
-            values = np.log10(np.clip(sizes, typical / 100, typical * 1000))
+            values = np.log10(np.clip(sizes, typical / 100, typical * 30))
             laplacian = Panel(polygon, mesh, values, f"log10 |lap({name})|", "magma", "clipped at the peaks")
         return figures.fields([Panel(polygon, mesh, jet[0], name, title=_title(setting)), laplacian], 2)
 

@@ -96,7 +96,7 @@ class Plan:
 
     @contextmanager
     def threads(self) -> Iterator[None]:
-        """Adam and L-BFGS gain little from a second thread, and on one their digits do not depend on the machine's load."""
+        """Adam and L-BFGS gain little from a second thread, and on one their digits are the same in any sweep."""
         before = torch.get_num_threads()
         small = isinstance(self.recipe, Deep) and not any(
             isinstance(phase, GaussNewton) for phase in self.recipe.phases

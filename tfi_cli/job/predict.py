@@ -33,7 +33,7 @@ class Predictor:
     def inside(self, points: np.ndarray, setting: Setting, name: Callable[[int], str]) -> np.ndarray:
         self.model.problem.check_setting(setting)
         inside = self.model.problem.at(setting).polygon.contains(points)
-        for i in [] if self.outside_is_nan else np.flatnonzero(~inside):
+        for i in [] if self.outside_is_nan else np.flatnonzero(~inside).tolist():
             raise InputError(
                 f"{name(i)}: {points[i].tolist()} is outside the polygon. "
                 'Remove it, or use --outside nan (in Python, outside="nan").'

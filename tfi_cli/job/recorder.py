@@ -7,10 +7,10 @@ from tfi_cli.problem.model import Solved
 from tfi_cli.problem.statement import Setting
 from tfi_cli.runs.atomic import write
 from tfi_cli.runs.events import Events
-from tfi_cli.runs.folder import CHECKPOINT, EVENTS, HISTORY, RunFolder
+from tfi_cli.runs.folder import CHECKPOINT, CONFIG, EVENTS, FIGURES, HISTORY, MODEL, RunFolder
 from tfi_cli.runs.history import History
 from tfi_cli.training.metrics import Comparison, Reference
-from tfi_cli.training.progress import Observer, Record, State
+from tfi_cli.training.progress import Observer, Outcome, Record, State
 
 ERROR_POINTS, ERROR_CHECKS = 600, 25  # of the error curves
 
@@ -23,19 +23,17 @@ class Recorder(Observer):
         folder: RunFolder | None,
         display: Observer,
         period: float,
-        history: History,
+        checkpoint: State | None,
         reference: tuple[Setting, Reference | None],
     ) -> None:
-        self.folder, self.display, self.period, self.history, self.reference = (
-            folder,
-            display,
-            period,
-            history,
-            reference,
-        )
-        self.events = None if folder is None else Events(folder.path / EVENTS, len(history.lines))
+        self.folder, self.display, self.period, self.reference = folder, display, period, reference
+        self.history = History.parse(checkpoint["history"]) if checkpoint else History()
+        self.events = None if folder is None else Events(folder.path / EVENTS, len(self.history.lines))
         self.started = self.saved = time.perf_counter()
-        self.earlier_seconds = 0.0
+        self.earlier_seconds = checkpoint["seconds"] if checkpoint else 0.0
+        if folder and self.events and not checkpoint:
+            self.events.text("config", (folder.path / CONFIG).read_text(encoding="utf-8"))
+            self.events.hparams(folder.config())
         self.latest: Callable[[], State] | None = None
 
     @property
@@ -68,3 +66,21 @@ class Recorder(Observer):
                 self.folder.save(CHECKPOINT, {"training": self.latest(), "history": history, "seconds": self.seconds})
             write(self.folder.path / HISTORY, history)
         self.latest, self.saved = None, time.perf_counter()
+
+    def close(self, outcome: Outcome) -> None:
+        """After a failure, the last good checkpoint stays as it is."""
+        self.latest = None if outcome.failed else self.latest
+        self.save()
+        if self.folder is not None and outcome.model is not None:
+            self.folder.save(MODEL, outcome.model.export())
+
+    def add_metrics(self, metrics: dict[str, float | None]) -> None:
+        if self.events:
+            known = {f"metrics/{name}": value for name, value in metrics.items() if value is not None}
+            self.events.scalars(known, len(self.history.lines))
+
+    def add_figure(self, name: str, png: bytes) -> None:
+        if self.folder and self.events:
+            (self.folder.path / FIGURES).mkdir(exist_ok=True)
+            write(self.folder.path / FIGURES / f"{name}.png", png)
+            self.events.image(name, png, len(self.history.lines))

@@ -3,11 +3,11 @@
 from typing import Any
 
 from tfi_cli.job.plan import Plan
+from tfi_cli.training.estimate import FAILING_ERROR
 from tfi_cli.training.metrics import Comparison, data_misfit, edge_errors, integral, worst_of
 from tfi_cli.training.progress import Outcome
 from tfi_cli.training.recipes import Deep
 
-FAILING_ERROR = 1e-2
 METRICS = ("loss", "boundary_error", "max_abs_error", "rel_l2_error", "max_grad_error", "error_estimate", "integral")
 
 

@@ -82,7 +82,7 @@ def check_edges(problem: Problem) -> None:
         for part in _fixed_parts(getattr(condition, "formula", X)):
             for point in points[~of_position(part)(points).isfinite()]:
                 raise InputError(
-                    f"boundary: {part} is not finite at {_near(point)} on edge {problem.labels[edge]}. Change the formula."
+                    f"boundary: {part} is not finite at {_near(point)} on edge {problem.labels[edge]}. Change it."
                 )
     noise = 1e5 * data_size(problem) * polygon.resolution / polygon.diameter
     for edge, condition in enumerate(problem.conditions):

@@ -39,7 +39,8 @@ def correction(member: Model, coordinates: Jet) -> Jet:
 class Family:
     """u(lambda, p) = g(lambda, p) + sum_k l_k(p) (u_k - g_k)(lambda), with Lagrange polynomials l_k.
 
-    Each term of the sum vanishes on the Dirichlet edges, so the data hold exactly for every p. Jets stop at the gradient.
+    Each term of the sum vanishes on the Dirichlet edges, so the data hold exactly for every p.
+    Jets stop at the gradient.
     """
 
     def __init__(self, problem: Problem, kind: TrialKind, counts: list[int], members: list[Model]) -> None:

@@ -100,7 +100,7 @@ class Problem:
 
     def settings(self, fractions: np.ndarray | list[float]) -> list[Setting]:
         """The grid that has every parameter at these fractions of its range."""
-        axes = [np.interp(fractions, [0, 1], span).tolist() for span in self.parameters.values()]
+        axes = [[(1 - float(f)) * span[0] + float(f) * span[1] for f in fractions] for span in self.parameters.values()]
         return [dict(zip(self.parameters, values, strict=True)) for values in product(*axes)]
 
     def test_settings(self) -> list[Setting]:

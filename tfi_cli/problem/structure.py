@@ -127,10 +127,8 @@ def with_viscosity(problem: Problem, viscosity: float) -> Expr:
     at = [equation.xreplace({U: sympy.S.Zero, U_X: sympy.S(p), U_Y: sympy.S(q)}) for p, q in gradients]
     values = sampled(problem, *at).nan_to_num(0, 0, 0)
     growth = values[1:] - values[0]
-    if abs(growth.mean()) > 1e-9 * growth.abs().mean():
-        strength = float(growth.mean())
-    else:
-        strength = float(growth.abs().mean())
+    signed, unsigned = float(growth.mean()), float(growth.abs().mean())
+    strength = signed if abs(signed) > 1e-9 * unsigned else unsigned  # pure advection has no sign of its own
     return problem.equation - viscosity * problem.polygon.width * strength * (SECOND[0] + SECOND[2])
 
 

@@ -23,7 +23,7 @@ def graded_mesh(polygon: Polygon, exponents: list[float], cells: int) -> MeshTri
     start = delaunay(unit, spacing)
     mesh = MeshTri(np.ascontiguousarray(start.points.T), np.ascontiguousarray(start.triangles.T))
     v = np.clip(exponents, 0.3, DEGREE + 1)[:, None]
-    reach = np.clip(unit.clearances, 3 * spacing, 6 * spacing)[:, None]
+    reach = 8 * spacing
     while True:
         corners = mesh.p[:, mesh.t]
         sizes = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=0).max(axis=0)

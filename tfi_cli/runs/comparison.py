@@ -28,7 +28,8 @@ class Run:
     @classmethod
     def read(cls, path: Path) -> "Run":
         """A run that cannot be read is reported as such, and does not hide the others."""
-        folder, keys = RunFolder(path), {}
+        folder = RunFolder(path)
+        keys: dict[str, Any] = {}
         try:
             keys = flatten(folder.config()) if (path / CONFIG).is_file() else {"name": path.name}
             result = folder.result() or {"status": "unfinished", "reason": "it has no result yet"}
@@ -113,7 +114,8 @@ class Sweep:
             Run.read(folder)
             for folder in sorted(folders, key=lambda f: (f.parent, f.name.partition("_")[0].zfill(9), f))
         ]
-        keys, groups = _varying(runs), {}  # type: ignore[var-annotated]
+        keys = _varying(runs)
+        groups: dict[tuple[str, ...], list[Run]] = {}
         for run in runs:
             groups.setdefault(tuple(str(run.keys.get(key, "")) for key in keys), []).append(run)
         return cls(

@@ -62,4 +62,4 @@ def export(blocks: Iterable[np.ndarray], path: Path, grid: int | None, overwrite
                 _write_vtu(rows, scratch, grid)
             else:
                 with scratch.open("wb") as archive:
-                    np.savez(archive, **dict(zip(COLUMNS, rows.T, strict=True)))
+                    np.savez(archive, x=rows[:, 0], y=rows[:, 1], u=rows[:, 2], u_x=rows[:, 3], u_y=rows[:, 4])

@@ -41,35 +41,46 @@ def _outline(axes: Any, polygon: Polygon) -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
+def _levels(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, str]:
+    """A singular peak is cut off, with an arrow on the colour bar, so that it does not wash out the rest."""
+    finite = values[np.isfinite(values)]
+    low, most, high = np.quantile(finite, [0, 0.99, 1]) if len(finite) else (0.0, 0.0, 0.0)
+    peaked = high - low > 5 * (most - low) > 0
+    top = most if peaked else high
+    margin = 1e-9 * max(abs(low), abs(top)) or 1e-16  # a constant field still needs two levels
+    levels = np.linspace(low - margin, top + margin, 33)
+    return np.nan_to_num(values, nan=high, posinf=high, neginf=low), levels, "max" if peaked else "neither"
+
+
 def fields(panels: list[Panel], columns: int) -> bytes:
     columns = min(columns, len(panels))
     rows = ceil(len(panels) / columns)
     figure = Figure((1.3 * PANEL * columns, PANEL * rows * _height(panels[0].polygon)), layout="compressed")
     for place, panel in enumerate(panels, 1):
-        axes = figure.add_subplot(rows, columns, place)
-        finite = panel.values[np.isfinite(panel.values)]
-        low, high = (finite.min(), finite.max()) if len(finite) else (0.0, 0.0)
-        values = np.nan_to_num(panel.values, nan=high, posinf=high, neginf=low)
-        margin = 1e-9 * max(abs(low), abs(high)) or 1e-16  # a constant field still needs two levels
-        levels = np.linspace(low - margin, high + margin, 33)
-        filled = axes.tricontourf(*panel.mesh.points.T, panel.mesh.triangles, values, levels=levels, cmap=panel.colours)
+        axes: Any = figure.add_subplot(rows, columns, place)
+        values, levels, extend = _levels(panel.values)
+        filled = axes.tricontourf(
+            *panel.mesh.points.T, panel.mesh.triangles, values, levels=levels, extend=extend, cmap=panel.colours
+        )
         figure.colorbar(filled, ax=axes, label=panel.label, ticks=MaxNLocator(5))
         axes.set_title(panel.title, fontsize="medium", parse_math=False)
         _outline(axes, panel.polygon)
+        axes.use_sticky_edges = False
+        axes.margins(0.02)
     return _png(figure)
 
 
 def points(polygon: Polygon, labels: tuple[int, ...], flux: list[int], groups: dict[str, np.ndarray]) -> bytes:
     """The polygon with its edges numbered as the user counts them, and named sets of points."""
     figure = Figure((1.6 * PANEL, 1.6 * PANEL * _height(polygon) + 0.4), layout="compressed")
-    axes = figure.add_subplot()
+    axes: Any = figure.add_subplot()
     for (name, group), marker in zip(groups.items(), ".+", strict=False):
         size = float(np.clip(3000 / len(group), 0.6, 25)) * (1 if marker == "." else 3)
         axes.scatter(*group.T, s=size, marker=marker, linewidths=0.5, label=f"{len(group):,} {name}")
     for edge, label in enumerate(labels):
         start, side = polygon.vertices[edge], polygon.sides[edge]
         if edge in flux:
-            name = "flux edge" if edge == flux[0] else None
+            name = "flux edge" if edge == flux[0] else ""
             axes.plot(*np.stack([start, start + side]).T, color="C3", linestyle="--", linewidth=2.5, label=name)
         offset = tuple(11 * polygon.normals[edge])
         axes.annotate(str(label), start + side / 2, xytext=offset, textcoords="offset points", ha="center", va="center")

@@ -134,11 +134,8 @@ class RunFolder:
             )
         return str(path)
 
-    def write_result(self, result: dict[str, Any]) -> dict[str, Any]:
-        """Returns what was written, in which a figure that is not finite is null."""
-        result = finished_result(result)
-        write(self.path / RESULT, json.dumps(result, indent=2) + "\n")
-        return result
+    def write_result(self, result: dict[str, Any]) -> None:
+        write(self.path / RESULT, json.dumps(finished_result(result), indent=2) + "\n")
 
     def result(self) -> dict[str, Any] | None:
         try:
@@ -183,4 +180,5 @@ class RunFolder:
 
 
 def finished_result(result: dict[str, Any]) -> dict[str, Any]:
+    """With its format, and with null for each figure that is not finite."""
     return _finite({"format": FORMAT} | result)

@@ -47,7 +47,7 @@ class Residuals(NamedTuple):
 
 
 def fresh_residuals(model: Model, size: Size, length: float) -> Residuals:
-    """On a finer rule that is graded further into the corners, and on random points, which a thin layer cannot dodge."""
+    """On a finer rule, graded further into the corners, and on random points, which a thin layer cannot dodge."""
     problem, count = model.problem, 3 * len(model.expansion or ())
     grading = size.grading(power=1.3, per_fold=3)
     terms = residual_terms(problem, sample(Random(2000, 0), problem.polygon, size.seed))[:1]

@@ -18,8 +18,8 @@ from tfi_cli.training.sizes import Precise, Size
 from tfi_cli.training.triangle import Triangle
 
 SPARE_MODES = 4  # so that a repeated eigenvalue at the end of the list can be compared between levels
-PENALTY = 1e12  # holds the span to functions that vanish on the Dirichlet edges; lowers eigenvalues by a few 1e-12
-CUT = 1e-9  # of the largest singular value; rounding lowers eigenvalues by (1e-16 / CUT)^2 times the basis's size
+PENALTY = 1e12  # holds the span to functions that vanish on the Dirichlet edges; costs eigenvalues a few 1e-12
+CUT = 1e-9  # of the largest singular value; rounding lowers eigenvalues by some (1e-16 / CUT)^2
 
 
 def _factors(model: Model, recipe: Precise, size: Size) -> tuple[Tensor, Tensor, Tensor, float]:

@@ -15,7 +15,7 @@ from tfi_cli.training.progress import State
 
 
 def forget(state: State, weights: Tensor, size: int) -> None:
-    """Steps s and gradient changes y fill a ring of rows. `inverse` is that of R, R_ij = s_i . y_j for i no later than j."""
+    """Steps s and gradient changes y fill a ring of rows. `inverse` is that of the upper triangle of s_i . y_j."""
     state.update(s=weights.new_zeros(size, len(weights)), y=weights.new_zeros(size, len(weights)), pairs=0, gamma=1.0)
     state.update(inverse=weights.new_zeros(size, size), curvatures=weights.new_zeros(size))
 
@@ -45,7 +45,7 @@ def descent(state: State, gradient: Tensor) -> Tensor:
 
 @dataclass(frozen=True)
 class LBFGS:
-    """An epoch is `iterations` line searches on all points. `log_loss` defaults to whether the loss is a sum of squares."""
+    """An epoch is `iterations` line searches on all points. `log_loss` defaults to true for a sum of squares."""
 
     epochs: Epochs
     iterations: Annotated[int, Range(1, 10_000)] = 1

@@ -116,38 +116,32 @@ class Newton:
     def current(self) -> Iterate:
         return Iterate.unlifted(self.model, self.terms)
 
-    def solve(self, start: Model | None, iterations: int) -> int:
-        """Iterate from an earlier solution, or else from g. Returns the number of steps."""
-        linear = all(term.form.linear for term in self.terms)
-        if linear:
-            at = self.steps
-        else:
-            at = self._first_guess() if start is None else Iterate.unlifted(start, self.terms)
-        for taken in range(1, iterations + 1):
+    def solve(self, start: Model | None, iterations: int) -> None:
+        """Iterate from an earlier solution, or else from g."""
+        if all(term.form.linear for term in self.terms):
+            forms = self.steps.linearise(self.terms)
+            return self.step(self.steps, forms, self.scales(forms, None))
+        at: Iterate | None = self._first_guess() if start is None else Iterate.unlifted(start, self.terms)
+        for _ in range(iterations):
+            if at is None:
+                break
             forms = at.linearise(self.terms)
             scales = self.scales(forms, None)
             self.step(at, forms, scales)
-            if linear:
+            new = self.current()
+            if self._foretold(at, forms, new, scales):
                 break
-            new, before = self.current(), _norm(forms, scales)
-            reached = new.linearise(self.terms)
-            # If the linear model foretold the residual, what remains is the basis's doing and not the nonlinearity's.
-            foretold = [
-                self._foretell(*parts, new.unknowns - at.unknowns)
-                for parts in zip(forms, at.fields, new.fields, strict=True)
-            ]
-            surprise = [f._replace(value=f.value - value) for f, value in zip(reached, foretold, strict=True)]
-            if _norm(surprise, scales) <= 0.1 * _norm(reached, scales) < inf:
-                break
-            if (damped := self._damp(at, new, before, scales)) is None:
-                break
-            at = damped
-        return taken
+            at = self._damp(at, new, _norm(forms, scales), scales)
 
-    @staticmethod
-    def _foretell(form: Linearisation, old: Tensor, new: Tensor, change: Tensor) -> Tensor:
-        value = form.value + (form.slopes * (new - old)).sum(0)
-        return value if form.by_unknowns is None else value + change @ form.by_unknowns
+    def _foretold(self, at: Iterate, forms: list[Linearisation], new: Iterate, scales: list[Tensor]) -> bool:
+        """If the linearisation foretold the new residual, what remains is the basis's doing, not the nonlinearity's."""
+        reached, surprises = new.linearise(self.terms), []
+        for form, found, before, after in zip(forms, reached, at.fields, new.fields, strict=True):
+            expected = form.value + (form.slopes * (after - before)).sum(0)
+            if form.by_unknowns is not None:
+                expected += (new.unknowns - at.unknowns) @ form.by_unknowns
+            surprises.append(found._replace(value=found.value - expected))
+        return _norm(surprises, scales) <= 0.1 * _norm(reached, scales) < inf
 
     def _damp(self, at: Iterate, new: Iterate, before: float, scales: list[Tensor]) -> Iterate | None:
         for halvings in range(30):
@@ -157,7 +151,7 @@ class Newton:
         return None
 
     def _first_guess(self) -> Iterate:
-        """g. With unknowns: draw u through the data while they stay put, then let them settle with the data in the lead."""
+        """g. With unknowns: draw u through the data while they stay put, then let them settle under the data."""
         at = Iterate.of(Trial(self.trial.interpolant, None).jet, self.model.unknowns, self.terms)
         if len(at.unknowns):
             for move, weight in [(False, DATA_LEADS), (True, DATA_LEADS), (True, DATA_LEADS), (True, 1.0), (True, 1.0)]:

@@ -28,8 +28,8 @@ def select(channels: list[int], points: Tensor) -> Tensor:
 class Expansion(nn.Module):
     """The s_j are sine units, corner functions and poles.
 
-    Inside the polygon, L sees the trace of S as a Chebyshev series. At points on the boundary it sees the trace
-    itself, so the Dirichlet conditions never rest on an approximation.
+    L sees the trace of S as a Chebyshev series, where the literal formula would cost 2n more passes over thousands of
+    units. On a Dirichlet edge that formula is S - S, so the value there is 0, without the rounding of either term.
     """
 
     def __init__(
@@ -120,26 +120,17 @@ class Expansion(nn.Module):
         self._sum = None if tracked else (c.detach().clone(), series)
         return series
 
-    def _trace(self, edge: int, t: Tensor) -> list[Tensor]:
-        return [self.plain(self.lifting.polygon.along(edge, t.flatten()), Order.VALUE).value.view_as(t)]
-
     def trace_error(self) -> float:
         """How far the Chebyshev series are from the traces that they stand for."""
-        t = like(chebyshev.nodes(100), self.coefficients)
-        errors = [
-            series @ chebyshev.polynomials(t, len(series)) - self._trace(e, t)[0]
-            for e, series in self._series().items()
-        ]
-        return max((float(error.abs().max()) for error in errors), default=0.0)
+        t, worst = like(chebyshev.nodes(100), self.coefficients), 0.0
+        for edge, series in self._series().items():
+            trace = self.plain(self.lifting.polygon.along(edge, t), Order.VALUE).value
+            worst = max(worst, float((series @ chebyshev.polynomials(t, len(series)) - trace).abs().max()))
+        return worst
 
     def jet(self, blend: Blend) -> Jet:
         """S - L[S]."""
         points, polygon = blend.points, self.lifting.polygon
-        plain = self.plain(points, blend.order)
-        jet = plain - blend.lift_series(self._series())
-        depth = polygon.distances(points.detach(), Order.VALUE).value.amin(0)
-        rim = (depth < 64 * polygon.resolution).nonzero()[:, 0]
-        if len(rim):
-            literal = plain.value[rim] - self.lifting.at(points[rim], Order.VALUE).lift(self._trace).value
-            jet = jet.shifted(torch.zeros_like(depth).index_put((rim,), (literal - jet.value[rim]).detach()))
-        return jet
+        jet = self.plain(points, blend.order) - blend.lift_series(self._series())
+        depths = polygon.distances(points.detach(), Order.VALUE).value[list(self.lifting.edges)]
+        return jet.shifted(-jet.value.detach() * (depths < 4 * polygon.resolution).any(0))

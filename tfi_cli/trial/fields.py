@@ -13,7 +13,7 @@ from tfi_cli.jet import Jet, Order, autograd_jet
 from tfi_cli.trial import chebyshev
 from tfi_cli.trial.expansion import Expansion, select
 from tfi_cli.trial.functions import BLOCK, DistanceTrial, Trial
-from tfi_cli.trial.networks import MLP
+from tfi_cli.trial.networks import MLP, Tape
 
 Rows = slice | Tensor
 Piece = tuple[Rows, Tensor, Tensor, Tensor, Tensor]  # rows, and their inputs, mix, lift and offset
@@ -165,7 +165,8 @@ class FastField:
 
     def chunks(self, batch: Tensor | None) -> Iterator[Chunk]:
         network, expansion = self.network, self.expansion
-        to_rim, held = self.read.new_zeros(self.read.shape[1]), []
+        to_rim = self.read.new_zeros(self.read.shape[1])
+        held: list[tuple[Tape, Tensor]] = []
         rim_jacobian = cache(lambda: network.jacobian(network.push(self.rim)[1], self.read))
 
         def pull(cotangent: Tensor) -> None:
@@ -174,7 +175,7 @@ class FastField:
             if held:
                 network.pull(tape, to_network)
             else:  # the first chunk waits until the rim has heard from all the others
-                held.extend([tape, to_network])
+                held.append((tape, to_network))
             if expansion is not None and expansion.coefficients.grad is not None:
                 expansion.coefficients.grad += torch.tensordot(cotangent, self.columns[:, rows])
 
@@ -193,5 +194,5 @@ class FastField:
             if expansion is not None:
                 u += self.columns[:, rows] @ expansion.coefficients
             yield Chunk(rows, u, pull, jacobian)
-        if held:
-            network.pull(held[0], torch.cat([held[1], self.read * to_rim], dim=1))
+        for first_tape, to_network in held:
+            network.pull(first_tape, torch.cat([to_network, self.read * to_rim], dim=1))
