@@ -22,7 +22,9 @@ def numbers(csv):
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/flux.md", "docs/eigenproblems.md"])
 def test_examples(tfi, page):
     ran = 0
-    for language, name, code in re.findall(r"^```(\w+) ?(\S*)\n(.*?)^```", (TESTS.parent / page).read_text(), re.M | re.S):
+    for language, name, code in re.findall(
+        r"^```(\w+) ?(\S*)\n(.*?)^```", (TESTS.parent / page).read_text(), re.M | re.S
+    ):
         if name:
             Path(name).write_text(code)
         elif language == "python":

@@ -23,14 +23,14 @@ Samples = list[tuple[float, float]]
 
 
 def write_reference(name: str, path: Path) -> None:
-    """Without a closed form, the reference is NGSolve far beyond the orders that are timed."""
+    """Without a closed form, the reference is NGSolve on a finer mesh, at order 22."""
     from tfi_cli.geometry.mesh import fan
     from tfi_cli.geometry.polygon import Polygon
 
     case = CASES[name]
     points = fan(Polygon(np.array(case.vertices)), 5000).points
     if case.exact is None:
-        solution = import_module("benchmarks.peers.with_ngsolve").solve(case, 0.25, 20)
+        solution = import_module("benchmarks.peers.with_ngsolve").solve(case, 0.25, 22)
         expected = solution(solution.space.mesh(*np.ascontiguousarray(points.T))).ravel()
     else:
         expected = case.exact(np, *points.T)

@@ -15,11 +15,14 @@ PENTAGON = [(0.0, 0.0), (1.0, 0.0), (1.0, 0.5), (0.5, 1.0), (0.0, 0.5)]
 
 @dataclass(frozen=True)
 class Case:
-    """`lift` has the boundary values and nothing more of the solution; `bubble` vanishes on the boundary."""
+    """`lift` has the boundary values and nothing more of the solution; `bubble` vanishes on the boundary.
+
+    The pentagon has none: with the product of its edge distances the PINN peers stall at 2e-2, so they use a penalty.
+    """
 
     vertices: list[tuple[float, float]]
     lift: Formula
-    bubble: Formula
+    bubble: Formula | None
     source: Formula
     exact: Formula | None
     nonlinear: bool = False  # the reaction is exp(u), else 0
@@ -66,7 +69,7 @@ CASES = {
     "torsion_pentagon": Case(
         PENTAGON,
         _zero,
-        lambda m, x, y: 10 * x * (1 - x) * y * (1.5 - x - y) * (0.5 + x - y),
+        None,
         lambda m, x, y: 1 + 0 * x,
         None,
     ),

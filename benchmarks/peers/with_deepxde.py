@@ -1,4 +1,4 @@
-"""DeepXDE on torch: a hand-made hard constraint, 1,000 Adam steps, then L-BFGS until the budget is spent."""
+"""DeepXDE on torch: a hand-made hard constraint where there is one, 1,000 Adam steps, then L-BFGS until the budget is spent."""
 
 import os
 import time
@@ -31,6 +31,9 @@ def build(case: Case, hidden: list[int], points: int) -> dde.Model:
     shape = dde.geometry.Rectangle([0, 0], [1, 1]) if case.vertices == SQUARE else dde.geometry.Polygon(case.vertices)
     network = dde.nn.FNN([2, *hidden, 1], "tanh", "Glorot normal")
     network.apply_feature_transform(lambda p: 2 * p - 1)
+    if case.bubble is None:
+        rim = dde.icbc.DirichletBC(shape, lambda p: 0, lambda _, on_boundary: on_boundary)
+        return dde.Model(dde.data.PDE(shape, residual, [rim], num_domain=points, num_boundary=200), network)
     network.apply_output_transform(
         lambda p, n: case.lift(torch, p[:, :1], p[:, 1:]) + case.bubble(torch, p[:, :1], p[:, 1:]) * n
     )
@@ -56,12 +59,12 @@ def run(name: str, curve: Curve) -> None:
 
     step_seconds([5], 5000)  # finishes torch's lazy imports
     curve.restart()
-    model = build(CASES[name], *SIZES[name])
-    model.compile("adam", lr=3e-3, verbose=0)
+    model, weights = build(CASES[name], *SIZES[name]), [1] if CASES[name].bubble else [1, 100]
+    model.compile("adam", lr=3e-3, loss_weights=weights, verbose=0)
     model.train(iterations=1000, callbacks=[Measurer()], verbose=0)
     dde.optimizers.set_LBFGS_options(maxcor=100, ftol=0, gtol=0, maxiter=10**6)
     dde.optimizers.LBFGS_options.update(iter_per_step=100, fun_per_step=125)
     # torch's L-BFGS drops updates whose curvature is below 1e-10; scaling the loss keeps it going.
-    model.compile("L-BFGS", loss_weights=[1e8], verbose=0)
+    model.compile("L-BFGS", loss_weights=[1e8 * weight for weight in weights], verbose=0)
     model.train(callbacks=[Measurer()], verbose=0)
     curve.measure(model.predict)

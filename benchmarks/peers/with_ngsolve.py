@@ -7,7 +7,7 @@ from netgen.geom2d import SplineGeometry
 from benchmarks.peers.curve import Curve
 from benchmarks.peers.problems import CASES, Case
 
-SPACINGS = {"laplace_square": 1.0, "laplace_oscillatory": 0.25, "nonlinear_poisson": 0.35, "torsion_pentagon": 0.5}
+SPACINGS = {"laplace_square": 1.0, "laplace_oscillatory": 0.25, "nonlinear_poisson": 0.35, "torsion_pentagon": 0.3}
 
 
 def solve(case: Case, spacing: float, order: int) -> ng.GridFunction:
@@ -17,12 +17,12 @@ def solve(case: Case, spacing: float, order: int) -> ng.GridFunction:
         geometry.Append(["line", start, end], bc="rim")
     mesh = ng.Mesh(geometry.GenerateMesh(maxh=spacing))
     if singular:
-        mesh.RefineHP(order * 2 // 3, factor=0.2)
+        mesh.RefineHP(order - 1, factor=0.25)
     space = ng.H1(mesh, order=order, dirichlet="rim")
     (u, v), dx = space.TnT(), ng.dx(bonus_intorder=4)
     solution = ng.GridFunction(space)
     solution.Set(case.lift(ng, ng.x, ng.y), ng.BND, bonus_intorder=4)
-    load = ng.LinearForm(case.source(ng, ng.x, ng.y) * v * dx).Assemble()
+    load = ng.LinearForm((case.source(ng, ng.x, ng.y) + ng.Parameter(0)) * v * dx).Assemble()
     if case.nonlinear:
         form = ng.BilinearForm(ng.grad(u) * ng.grad(v) * ng.dx + ng.exp(u) * v * dx, symmetric=True)
     else:
@@ -41,9 +41,9 @@ def run(name: str, curve: Curve) -> None:
         return solution(solution.space.mesh(*np.ascontiguousarray(points.T)))
 
     solve(CASES[name], 1.0, 2)
-    for order in range(4, 25, 2):
+    for order in range(4, 25):
         curve.restart()
         solution = solve(CASES[name], SPACINGS[name], order)
         curve.measure(values)
-        if curve.samples[-1][1] < 1e-12 or curve.samples[-1][0] > curve.budget / 10:
+        if curve.samples[-1][1] < 2e-12 or curve.samples[-1][0] > curve.budget / 20:
             break

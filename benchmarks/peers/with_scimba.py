@@ -17,15 +17,18 @@ from scimba_torch.utils.scimba_tensors import LabelTensor
 from benchmarks.peers.curve import Curve
 from benchmarks.peers.problems import CASES, SQUARE, Case
 
+# Hidden layers, points, and the first regularisation of the Gram matrix.
 SIZES = {
-    "laplace_square": ([16] * 2, 900),
-    "laplace_oscillatory": ([24] * 2, 3000),
-    "nonlinear_poisson": ([24] * 2, 2000),
-    "torsion_pentagon": ([16] * 2, 1500),
+    "laplace_square": ([16] * 2, 900, 1e-6),
+    "laplace_oscillatory": ([24] * 2, 3000, 1e-2),
+    "nonlinear_poisson": ([24] * 2, 2000, 1e-2),
+    "torsion_pentagon": ([16] * 2, 1500, 1e-6),
 }
 
 
-def build(case: Case, hidden: list[int], after_epoch: Callable[[Callable], None]) -> NaturalGradientPinnsElliptic:
+def build(
+    case: Case, hidden: list[int], damping: float, after_epoch: Callable[[Callable], None]
+) -> NaturalGradientPinnsElliptic:
     class Equation(Laplacian2DDirichletStrongForm):
         def operator(self, w: Any, x: Any, mu: Any) -> torch.Tensor:
             u = w.get_components()
@@ -38,7 +41,7 @@ def build(case: Case, hidden: list[int], after_epoch: Callable[[Callable], None]
             return -hessian[..., 0, 0] - hessian[..., 1, 1] + (func(x, mu, theta).exp() if case.nonlinear else 0)
 
     def constrain(n: torch.Tensor, x: torch.Tensor, y: torch.Tensor) -> torch.Tensor:
-        return case.lift(torch, x, y) + case.bubble(torch, x, y) * n
+        return case.lift(torch, x, y) + case.bubble(torch, x, y) * n if case.bubble else n
 
     def predict(points: np.ndarray) -> np.ndarray:
         return (
@@ -66,15 +69,22 @@ def build(case: Case, hidden: list[int], after_epoch: Callable[[Callable], None]
     )
     return NaturalGradientPinnsElliptic(
         Equation(space, f=lambda p, _: case.source(torch, *p.get_components())),
-        bc_type="strong",
+        bc_type="strong" if case.bubble else "weak",
+        bc_weight=100.0,
         functional_post_processing=lambda func, p, mu, theta: constrain(func(p, mu, theta), p[0], p[1]),
         adaptive_matrix_regularization=True,
+        matrix_regularization=damping,
+        default_lr=1e-6,  # the step when its line search fails
         create_quantities_for_loss=lambda _: after_epoch(predict),
     )
 
 
 def run(name: str, curve: Curve) -> None:
-    hidden, points = SIZES[name]
-    build(CASES[name], [4], lambda _: None).solve(epochs=1, n_collocation=20, silent=True)  # finishes the lazy imports
+    hidden, points, damping = SIZES[name]
+    build(CASES[name], [4], 1.0, lambda _: None).solve(
+        epochs=1, n_collocation=20, silent=True
+    )  # finishes the lazy imports
     curve.restart()
-    build(CASES[name], hidden, curve.tick).solve(epochs=10**6, n_collocation=points, silent=True)
+    build(CASES[name], hidden, damping, curve.tick).solve(
+        epochs=10**6, n_collocation=points, n_bc_collocation=500, silent=True
+    )

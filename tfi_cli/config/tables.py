@@ -20,6 +20,7 @@ _DELIMITERS = (";", "\t", ",", "|", " ")
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])")
+_BARE_UNIT = re.compile(r"\[.*\]|-|(?!(?i:nan?|inf|null|none)$)\u00b0?[^\W\d]{1,4}")
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": "", "\u200b": "", "\x1a": ""})
 
 
@@ -66,7 +67,7 @@ class _Reader:
         for index, (number, line) in enumerate(lines):
             for delimiter in _DELIMITERS:
                 if self._is_header(line, delimiter, number):
-                    return index + 1
+                    return index + 1 + any(self._is_units(line) for _, line in lines[index + 1 : index + 2])
         for index, (_, line) in enumerate(lines):
             for delimiter in _DELIMITERS:
                 cells = _cells(line, delimiter)
@@ -91,6 +92,10 @@ class _Reader:
                 self.refuse(f"the header {brief(line)} on line {number} has no column {name}. Name that column {name}.")
         self.delimiter, self.width = delimiter, len(cells)
         return True
+
+    def _is_units(self, line: str) -> bool:
+        cells = _cells(line, self.delimiter)
+        return all(place < len(cells) and _BARE_UNIT.fullmatch(cells[place]) for place in self.places.values())
 
     def _without_header(self, lines: list[tuple[int, str]], filled: list[int]) -> int:
         names = ",".join(self.required)
