@@ -13,6 +13,7 @@ defaults:
 
 constants: {}             # name: number
 exact: null               # a formula; turns on the error metrics
+guess: null               # a formula for u, from which a nonlinear problem starts
 parameters: {}            # name: [low, high]
 parameter_samples: null   # training values of each parameter for a deep network: 11 for one, 6 for two, else 3
 unknowns: {}              # name: starting value

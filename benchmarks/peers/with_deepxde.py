@@ -1,4 +1,4 @@
-"""DeepXDE on torch: a hand-made hard constraint where there is one, 1,000 Adam steps, then L-BFGS until the budget is spent."""
+"""DeepXDE on torch: the hand-made hard constraint, 1,000 Adam steps, then L-BFGS to the end of the budget."""
 
 import os
 import time

@@ -86,3 +86,13 @@ def test_a_requeued_job_resumes_and_returns_its_error(tfi, monkeypatch):
     tfi("run", "-m", *SHORT, "checkpoint_seconds=0", "output_dir=sweep")
     (result,) = results().values()
     assert result["metrics"]["loss"] == alone(0) and figures[1] == result["metrics"]["max_abs_error"]
+
+
+def test_tables_of_one_name_are_not_pooled_and_jobs_cannot_share_a_folder(tfi):
+    for folder, size in [("a", 1), ("b", 2)]:
+        Path(folder).mkdir()
+        Path(folder, "outline.csv").write_text(f"0,0\n{size},0\n0,1")
+    words = ["run", "-m", "geometry.file=a/outline.csv,b/outline.csv", "tolerance=1e-3", "plots=false"]
+    assert tfi(*words, "output_dir=sweep").out.count("1 converged") == 2
+    assert tfi("resume", "sweep").out.count("converged") == 2
+    assert "one folder" in tfi(*words, "hydra.sweep.subdir=${seed}", status=2).err

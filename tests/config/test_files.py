@@ -79,7 +79,8 @@ def test_vertices_as_people_type_them(vertices, tmp_path):
 )
 def test_faulty_files(tfi, text, said):
     Path("p.yaml").write_text(text)
-    assert said in tfi("run", "experiment=p.yaml", status=2).err
+    (line,) = tfi("run", "experiment=p.yaml", status=2).err.splitlines()
+    assert said in line
 
 
 @pytest.mark.parametrize(
@@ -161,3 +162,10 @@ def test_one_file_of_samples_may_serve_all_edges(tmp_path):
 def test_faulty_samples(tfi, rows, said):
     write_table("e.csv", "x,y,u", rows)
     assert said in tfi("run", "boundary.edges=[{file: e.csv}, 0, 0, 0]", status=2).err
+
+
+def test_doubtful_input_gets_warnings(tfi):
+    write_table("e.csv", "x,y,u", [[i / 10, 0, 20 if i < 5 else 100] for i in range(11)])
+    words = ["boundary.edges=[{file: e.csv}, 100, 20, 20]", "constants.spare=1", "tolerance=0.5", "plots=false"]
+    said = tfi("run", *words).err
+    assert "constants.spare appears in no formula" in said and "edge 1 the spline overshoots" in said

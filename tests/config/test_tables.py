@@ -18,6 +18,7 @@ SAME = {
     "no header, spaces and decimal commas": "0,5 -0,25 0,001\n2 0,125 30\n",
     "a title": "Mesures d'\u00e9t\u00e9, 2024\n\n" + CLEAN,
     "a title and no header": "Run 3 of the plate test\n0.5;-0.25;1e-3\n2;0.125;30\n",
+    "a title that mentions the names": "# Probe positions in x and y\n" + CLEAN,
     "a separator hint": "sep=;\n" + CLEAN.replace(",", ";"),
     "blank rows": "\nx,y,u\n,,\n0.5,-0.25,1e-3\n\n  \n2,0.125,30\n,,\n",
     "extra columns": 'id,x,note,y,u,\n1,0.5,"a, b",-0.25,1e-3,\n2,2,,0.125,30,\n',

@@ -97,7 +97,8 @@ def test_nodes_are_added_when_the_traces_sharpen():
     before = fast.nodes
     for objective in (fast, literal):
         objective.weights *= 4
-    assert fast.resolve_traces() and fast.nodes > before
+    fast.resolve_traces()
+    assert fast.nodes > before
     assert_agree(fast, literal)
 
 

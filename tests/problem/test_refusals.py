@@ -33,6 +33,18 @@ REFUSED = {
     "under div, grad or lap is discontinuous": problem(equation="div((2 + tanh(1e7*(x - 0.4)))*grad(u)) = 1"),
     "lap is discontinuous": problem(equation="lap(u) = lap(abs(x - 0.5))"),
     "is discontinuous": problem(equation=None, pde={"energy": "(2 + sign(x - 0.4))*(u_x^2 + u_y^2) - u"}),
+    "discontinuous near u = 0.5": problem(equation="div(where(u < 0.5, 1, 10)*grad(u)) = 0"),
+    "discontinuous near u = 273": problem(equation="div((3 + sign(u - 273.15))*grad(u)) = 0"),
+    "vertex 4 is no corner": problem(
+        [[0, 0], [1, 0], [1, 1], [0.5, "1 + (p - 0.5)^2"], [0, 1]], parameters={"p": [0, 1]}
+    ),
+    "max_megabytes: 640 is too little": problem(network={"units": 5000}),
+    "an energy takes all points": problem()
+    | RITZ
+    | {"pde": {"energy": "u_x^2 + u_y^2 - u"}, "optimizer": {"adam": {"batch_size": 9}}},
+    "optimizer.lbfgs.history: 400 for": problem(network={"width": 1024, "depth": 3}),
+    "constants.K appears in no formula. Did you mean k": problem(equation="-k*lap(u) = 1", constants={"k": 1, "K": 2}),
+    "as in u_n = 0": problem(boundary=[0, "du/dn = 0", 0, 0]),
     "does not contain u": problem(equation="x = 1"),
     "unknowns.k appears nowhere": problem(unknowns={"k": 1}),
     "parameters.p appears nowhere": problem(parameters={"p": [0, 1]}),
@@ -88,6 +100,7 @@ def test_refused_and_nothing_is_left_behind(said, tmp_path):
         problem(equation="-lap(u) = where(x < 0.5, 1, 0)"),
         problem(equation="div((1 + abs(x - 0.5))*grad(u)) = 1"),
         problem(equation="div((2 + tanh((x - 0.5)/0.01))*grad(u)) = exp(-1e4*((x - 0.5)^2 + y^2))"),
+        problem(equation="div(where(u < 2, 1, u - 1)*grad(u)) = 1"),
         problem(equation="-lap(u) = 1/sqrt(x^2 + y^2)"),
         problem(boundary="sin(200*x) + abs(y)"),
         problem(PENTAGON, "exact", "norm(grad(u)) = 1", exact="min(y, 1 - x, x)"),
@@ -96,6 +109,12 @@ def test_refused_and_nothing_is_left_behind(said, tmp_path):
 )
 def test_awkward_but_sound_problems_are_let_through(config):
     assert plan(config).problem.equation.free_symbols
+
+
+def test_a_starting_value_cannot_hide_a_jump(tmp_path):
+    data = {"file": write_table(tmp_path / "d.csv", "x,y,u", [[0.5, 0.5, 1]])}
+    with pytest.raises(InputError, match="discontinuous"):
+        plan(problem(equation="-div(where(x < 0.5, 1, k)*grad(u)) = 1", unknowns={"k": 1}, data=data))
 
 
 def test_an_observation_outside_is_named_by_row(tmp_path):

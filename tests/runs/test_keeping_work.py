@@ -35,6 +35,11 @@ def inverse(tfi):
     return ["run", "experiment=p.yaml"]
 
 
+class Noisy(torch.nn.Sequential):
+    def __init__(self, inputs):
+        super().__init__(torch.nn.Linear(inputs, 4), torch.nn.Dropout(0.1), torch.nn.Tanh(), torch.nn.Linear(4, 1))
+
+
 def stop_at(monkeypatch, offer):
     """As if Ctrl-C came before this offer of a checkpoint, counting from 0."""
     offers = iter(range(10**6))
@@ -68,11 +73,13 @@ def test_a_signalled_run_resumes_elsewhere_to_the_same_numbers(tfi, inverse, num
         ([], 70),
         (["optimizer=gauss_newton", "optimizer.epochs=12", "network.width=8"], 3),
         (["optimizer._target_=torch.optim.Adam", "optimizer.epochs=30", "optimizer.lr=0.01"], 3),
+        (["network._target_=keeping.Noisy", "optimizer.adam.epochs=6", "optimizer.lbfgs.epochs=0"], 2),
         (["preset=precise"], 0),
     ],
-    ids=["between phases", "in L-BFGS", "gauss_newton", "torch.optim", "precise"],
+    ids=["between phases", "in L-BFGS", "gauss_newton", "torch.optim", "dropout", "precise"],
 )
 def test_every_optimizer_resumes_to_the_same_numbers(tfi, inverse, monkeypatch, words, offer):
+    monkeypatch.setitem(sys.modules, "keeping", sys.modules[__name__])
     status = tfi(*inverse, *words, "output_dir=whole", status=None).status
     stop_at(monkeypatch, offer)
     assert tfi(*inverse, *words, "output_dir=run", status=130).result()["status"] == "interrupted"
@@ -123,7 +130,8 @@ def test_a_full_disk_spares_the_last_checkpoint(tfi, inverse, monkeypatch):
 
 def test_nothing_is_overwritten_unasked(tfi):
     first = tfi("run", *QUICK, "output_dir=run").result()
-    Path("run/notes.txt").write_text("mine")
+    Path("run/figures").mkdir()
+    Path("run/figures/mine.png").write_text("mine")
     assert "overwrite=true" in tfi("run", *QUICK, "output_dir=run", status=2).err
     assert (
         "jump"
@@ -133,7 +141,7 @@ def test_nothing_is_overwritten_unasked(tfi):
     with RunFolder(Path("run")).locked():
         assert "in use" in tfi("run", *QUICK, "output_dir=run", "overwrite=true", status=2).err
     assert tfi("run", *QUICK, "output_dir=run", "overwrite=true", "seed=1").result() != first
-    assert Path("run/notes.txt").read_text() == "mine"
+    assert Path("run/figures/mine.png").read_text() == "mine"
     Path("figures").mkdir()
     assert "not empty" in tfi("run", *QUICK, "output_dir=.", "overwrite=true", status=2).err
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from catalogue import PENTAGON, SQUARE, plan, problem
 
-from tfi_cli import solve
+from tfi_cli import SolveError, solve
 from tfi_cli.reference.elements import FiniteElements
 
 
@@ -18,3 +18,9 @@ def test_mixed_edges_and_variable_coefficients_agree_with_finite_elements():
     config = problem(PENTAGON, edges, equation, pde={"modes": 3})
     expected = FiniteElements(plan(config).problem, 800).eigenvalues(3)
     assert solve(config, tolerance=1e-6).eigenvalues == pytest.approx(expected, rel=1e-7)
+
+
+def test_a_chance_agreement_of_two_coarse_solves_is_no_convergence():
+    config = problem(equation="-lap(u) = eigenvalue*where(x < 0.45, 1, 4)*u")
+    with pytest.raises(SolveError, match="estimated relative error"):
+        solve(config, tolerance=1e-2, optimizer={"max_megabytes": 30})

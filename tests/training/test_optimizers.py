@@ -93,6 +93,8 @@ def test_one_seed_gives_one_result_and_leaves_torch_as_it_was():
 
 
 def test_float32():
+    switched = plan(problem(equation="-lap(u) + max(u, 0) = 1"), preset="paper", dtype="float32")
+    assert switched.recipe.objective(switched.problem)().dtype == torch.float32
     assert solve(MANUFACTURED, dtype="float32", optimizer=epochs(50, 150)).metrics["max_abs_error"] < 2e-3
 
 

@@ -103,6 +103,50 @@ def test_problems_without_one_solution_fail(config, said):
         solve(config)
 
 
+@pytest.mark.parametrize(
+    "source",
+    ["where((x - 0.37)^2 + (y - 0.41)^2 < 0.002^2, 1e4, 0)", "1 + 1e6*exp(-1e7*((x - 0.37)^2 + (y - 0.41)^2))"],
+)
+def test_a_source_between_all_points_is_noticed(source):
+    with pytest.raises(SolveError, match="estimated relative error"):
+        solve(problem(equation=f"-lap(u) = {source}"), optimizer={"max_seconds": 0.01})
+
+
+def test_a_feature_between_the_nodes_of_a_family_is_noticed():
+    config = problem(equation="-lap(u) = 1 + 50*exp(-((p - 0.32)/0.03)^2)", parameters={"p": [0, 1]})
+    with pytest.raises(SolveError, match="estimated relative error"):
+        solve(config, optimizer={"max_seconds": 0.01})
+
+
+@pytest.mark.parametrize(
+    ("bottom", "top", "equation", "expected"),
+    [
+        ("20*u_n = 1000", "-20*u_n = 5.67e-8*(u^4 - 300^4)", "lap(u) = 0", (300**4 + 1000 / 5.67e-8) ** 0.25),
+        ("u_n = 0", "-20*u_n = 5.67e-8*u^4", "-20*lap(u) = 1e4", (1000 / 5.67e-8) ** 0.25),
+        (300, "u_n = (u - 300)*(u - 10)/10", "lap(u) = 0", 300),
+        (300, "45000/u*u_n = 1e5", "div(45000/u*grad(u)) = 0", 300 * np.exp(2 / 9)),
+    ],
+)
+def test_nonlinear_flux_edges_start_at_a_physical_level(bottom, top, equation, expected):
+    solution = solve(problem(np.array(SQUARE) / 10, [bottom, "u_n = 0", top, "u_n = 0"], equation), tolerance=1e-5)
+    assert solution([[0.03, 0.1]]) == pytest.approx([expected], rel=1e-7)
+
+
+def test_a_guess_picks_among_several_solutions():
+    config = problem(SQUARE, [300, "u_n = 0", "u_n = (u - 300)*(u - 10)/100", "u_n = 0"], "lap(u) = 0")
+    assert solve(config, guess="300 - 200*y", tolerance=1e-5)([[0.5, 1]]) == pytest.approx([110])
+
+
+def test_rows_are_weighted_and_a_fit_that_misses_is_pointed_out(tmp_path):
+    def fit(weight):
+        rows = [[0.5, 0.5, 0.25, 1], [0.1, 0.2, 0.09, 2], [0.2, 0.7, 9, weight]]
+        data = {"file": write_table(tmp_path / "data.csv", "x,y,u,weight", rows)}
+        return solve(problem(SQUARE, "x*(1 - x)", "-lap(u) = f", unknowns={"f": 1}, data=data), tolerance=1e-3)
+
+    assert fit(0).unknowns == pytest.approx({"f": 2}, rel=1e-6)
+    assert "misses the data" in fit(1).warnings[0]
+
+
 def test_zero_is_a_solution_like_any_other():
     solution = solve(problem(equation="lap(u) = 0"))
     assert solution.status == "converged" and solution([[0.3, 0.3]]).tolist() == [0]

@@ -4,6 +4,7 @@ import argparse
 import ctypes
 import gc
 import os
+import re
 import sys
 from importlib import import_module
 
@@ -96,6 +97,11 @@ def main(words: list[str]) -> int:
         return 141
     except (OSError, MemoryError) as error:
         print(f"error: {str(error) or 'out of memory; use fewer points or a smaller network'}", file=sys.stderr)
+        return 1
+    except RuntimeError as error:
+        if not re.search("out of memory|can't allocate memory", str(error)):
+            raise
+        print("error: out of memory. Use fewer points or a smaller network.", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)

@@ -11,7 +11,7 @@ from tfi_cli.runs.atomic import write
 from tfi_cli.runs.comparison import Sweep
 from tfi_cli.runs.report import as_csv, as_html
 
-_ONLY_IN_FILES = ("boundary_error", "rel_l2_error", "relative_estimate", "integral")
+_ONLY_IN_FILES = ("boundary_error", "rel_l2_error", "relative_estimate")
 
 
 def print_table(sweep: Sweep) -> None:

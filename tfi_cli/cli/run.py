@@ -12,14 +12,14 @@ from tfi_cli.cli.main import EXIT_STATUS
 from tfi_cli.config.compose import HYDRA_ERRORS, Composer, as_input_error, plain
 from tfi_cli.config.overrides import for_hydra
 from tfi_cli.config.schema import settings_from
-from tfi_cli.errors import InputError
+from tfi_cli.errors import InputError, SolveError
 
 
 def composer_for(arguments: Namespace) -> Composer:
     return Composer(Path(arguments.config_dir) if arguments.config_dir else None)
 
 
-def _single(composed: DictConfig) -> int:
+def _solve(composed: DictConfig) -> int:
     config = plain(composed)
     settings_from(config)  # a misspelt key need not wait for torch
     if config["output_dir"] is None and HydraConfig.get().run.dir != ".":
@@ -32,6 +32,14 @@ def _single(composed: DictConfig) -> int:
         finished = start(config, display)
     summarise(finished.result, finished.path)
     return EXIT_STATUS[finished.result["status"]]
+
+
+def _single(composed: DictConfig) -> int | Exception:
+    """An error is handed back, since Hydra would add a line of its own to one that passed through it."""
+    try:
+        return _solve(composed)
+    except (InputError, SolveError) as error:
+        return error
 
 
 def _dispatch(hydra: Hydra, composer: Composer, arguments: Namespace) -> int:
@@ -48,8 +56,10 @@ def _dispatch(hydra: Hydra, composer: Composer, arguments: Namespace) -> int:
         from tfi_cli.cli.sweep import run_sweep
 
         return run_sweep(hydra, composer, words)
+    elif isinstance(status := hydra.run("config", _single, words).return_value, Exception):
+        raise status
     else:
-        return hydra.run("config", _single, words).return_value
+        return status
     return 0
 
 

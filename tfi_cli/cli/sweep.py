@@ -9,14 +9,14 @@ from typing import Any
 from hydra._internal.hydra import Hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
 from tfi_cli.cli.report import print_table
 from tfi_cli.config.compose import HYDRA_ERRORS, Composer, plain
 from tfi_cli.config.overrides import quote
 from tfi_cli.errors import InputError, SolveError
 from tfi_cli.runs.comparison import Sweep
-from tfi_cli.runs.folder import CONFIG, RunFolder, new_directory, require_empty
+from tfi_cli.runs.folder import CHECKPOINT, CONFIG, RunFolder, new_directory, require_empty
 
 
 def _attempt(composed: DictConfig, folder: RunFolder) -> dict[str, Any]:
@@ -41,7 +41,7 @@ def job(composed: DictConfig) -> float:
         result = {"status": "failed", "reason": str(error) or repr(error), "bad_input": refused}
         if not (folder.path / CONFIG).exists():
             folder.write_config(plain(composed, resolve=False))
-        if not isinstance(error, SolveError):  # after a full disk, the job stays open to tfi resume
+        if not (folder.path / CHECKPOINT).exists():  # else the job stays open to tfi resume
             folder.write_result(result)
     figures = [(key, result.get("metrics", {}).get(key)) for key in ("max_abs_error", "error_estimate", "loss")]
     name, figure = next(((key, value) for key, value in figures if value is not None), ("", inf))
@@ -56,6 +56,9 @@ def run_sweep(hydra: Hydra, composer: Composer, words: list[str]) -> int:
     master = composer.load_configuration("config", words, RunMode.MULTIRUN)
     composer.swept = [override.key_or_group for override in composer.parse(words) if override.is_sweep_override()]
     composer.swept += [key.lstrip("+") for key in master.hydra.sweeper.get("params") or {}]
+    subdir = str(OmegaConf.to_container(master.hydra.sweep)["subdir"])  # type: ignore[index, call-overload]
+    if not any(f"hydra.job.{part}" in subdir for part in ("num", "id", "override_dirname")):
+        raise InputError(f"hydra.sweep.subdir: {subdir} may give two jobs one folder. Include ${{hydra.job.num}}.")
     wanted = master.output_dir or (None if master.hydra.sweep.dir == "." else master.hydra.sweep.dir)
     path = new_directory(wanted, Path("sweeps"))
     require_empty(path, "Choose a new folder for the sweep.")

@@ -1,7 +1,9 @@
 """From settings to a checked problem."""
 
 import keyword
+import re
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -31,10 +33,18 @@ def _check_names(settings: Settings) -> None:
         if len(names := getattr(settings, section)) > limit:
             raise InputError(f"{section}: {len(names)} are too many. Use at most {limit}.")
         for name in names:
+            remedy = "Write numbers with a decimal point." if name[:1].isdigit() else "Rename it."
             if name in _TAKEN or not name.isidentifier() or (keyword.iskeyword(name) and name != "lambda"):
-                raise InputError(f"{section}.{name}: that name is taken or cannot appear in a formula. Rename it.")
+                raise InputError(f"{section}.{name}: that name is taken or cannot appear in a formula. {remedy}")
             if owners.setdefault(name, section) != section:
                 raise InputError(f"{section}.{name} is also in {owners[name]}. Keep one of them.")
+
+
+def unused_constants(settings: Settings) -> list[str]:
+    sections = [settings.geometry, settings.boundary, settings.pde, settings.exact, settings.guess, settings.reference]
+    values = [list(section.values()) for section in (settings.constants, settings.parameters, settings.unknowns)]
+    words = set(re.findall(r"\w+", repr([sections, values])))
+    return [name for name in settings.constants if name not in words]
 
 
 def constants_of(settings: Settings) -> dict[str, Expr]:
@@ -59,10 +69,10 @@ def _ranges(settings: Settings, constants: Names) -> dict[str, tuple[float, floa
     return ranges
 
 
-def _outline(settings: Settings, shape_names: Names, edge_names: Names, middle: dict[Symbol, float]) -> Problem:
+def _outline(settings: Settings, shape_names: Names, edge_names: Names, typical: dict[Symbol, float]) -> Problem:
     """A problem with its vertices and conditions alone. Straight vertices are merged away."""
     vertices, key = listed_vertices(settings.geometry, shape_names)
-    numbers = np.array([[real(part.xreplace(middle)) for part in vertex] for vertex in vertices]).reshape(-1, 2)
+    numbers = np.array([[real(part.xreplace(typical)) for part in vertex] for vertex in vertices]).reshape(-1, 2)
     if is_closed(numbers):
         numbers = numbers[:-1]
     kept = corners(numbers, key)
@@ -105,10 +115,12 @@ def _with_equation(problem: Problem, settings: Settings, names: Names) -> Proble
 
 
 def _observations(data: Data, problem: Problem) -> Observations:
-    table = read_table(Path(data.file), "data.file", ["x", "y", "u", *problem.parameters])
-    found = Observations(
-        table.points, table.columns["u"], {p: table.columns[p] for p in problem.parameters}, data.weight
-    )
+    table = read_table(Path(data.file), "data.file", ["x", "y", "u", *problem.parameters], ["weight"])
+    shares = table.columns.get("weight", np.ones(len(table.lines)))
+    for i in np.flatnonzero((shares < 0) | (not shares.any())).tolist():
+        raise InputError(f"{table.row(i)}: the weight is {shares[i]:g}. Use none below 0, and some above.")
+    settings = {name: table.columns[name] for name in problem.parameters}
+    found = Observations(table.points, table.columns["u"], settings, shares / shares.sum(), data.weight)
     for setting, rows in found.groups():
         try:
             problem.check_setting(setting)
@@ -116,22 +128,28 @@ def _observations(data: Data, problem: Problem) -> Observations:
             raise InputError(f"{table.row(rows[0])}: {error}") from None
         for i in rows[~problem.at(setting).polygon.contains(found.points[rows], NEARLY_INSIDE)]:
             raise InputError(
-                f"{table.row(i)}: {found.points[i].tolist()} is outside the polygon. Correct or remove it."
+                f"{table.row(i)}: {found.points[i].tolist()} is outside the polygon. Check its units, or remove it."
             )
     return found
 
 
 def build_problem(settings: Settings) -> Problem:
     _check_names(settings)
+    for name, twin in product(unused_constants(settings), settings.constants):
+        if name != twin and name.lower() == twin.lower():
+            raise InputError(f"constants.{name} appears in no formula. Did you mean {twin}?")
     constants = constants_of(settings)
     parameters, unknowns = _ranges(settings, constants), numbers_of(settings.unknowns, "unknowns", constants)
     shape_names = constants | {name: Symbol(name) for name in parameters}
     names, exact = shape_names | {"x": X, "y": Y}, None
     if settings.exact is not None:
         names["exact"] = exact = Parser("exact", names).formula(settings.exact)
+    guess = None if settings.guess is None else Parser("guess", names).formula(settings.guess)
     names |= {name: Symbol(name) for name in unknowns}
 
-    problem = _outline(settings, shape_names, names, {Symbol(name): sum(span) / 2 for name, span in parameters.items()})
+    # No round value, at which a vertex might happen to be straight.
+    typical = {Symbol(p): a + (0.414214 + 0.1 * i) * (b - a) for i, (p, (a, b)) in enumerate(parameters.items())}
+    problem = _outline(settings, shape_names, names, typical)
     for label, condition in zip(problem.labels, problem.conditions, strict=True):
         for name in unknowns:
             if isinstance(condition, Value) and condition.formula.has(Symbol(name)):
@@ -139,5 +157,7 @@ def build_problem(settings: Settings) -> Problem:
                     f"boundary: the value on edge {label} holds the unknown {name}. "
                     "Unknowns may appear in the equation and in flux conditions only."
                 )
-    problem = _with_equation(replace(problem, exact=exact, parameters=parameters, unknowns=unknowns), settings, names)
+    problem = _with_equation(
+        replace(problem, exact=exact, guess=guess, parameters=parameters, unknowns=unknowns), settings, names
+    )
     return problem if settings.data is None else replace(problem, data=_observations(settings.data, problem))

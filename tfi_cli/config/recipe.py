@@ -45,7 +45,7 @@ def adapted(config: Config, problem: Problem) -> Config:
                 f"{group}: its settings are for the wide layer, which cannot solve a first-order equation. "
                 "Choose preset=viscous, and set the keys of that."
             )
-    return config | {group: viscous[group] for group in (*RECIPE_GROUPS, "trial")}
+    return config | {group: viscous[group] for group in RECIPE_GROUPS} | {"trial": config["trial"] | {"corners": False}}
 
 
 def _kind(settings: Settings, trusted: bool) -> Any:
@@ -101,6 +101,8 @@ def _loss(settings: Settings, problem: Problem, kind: TrialKind, sampler: Any) -
         and not isinstance(sampler, Quadrature | CornerGauss)
     ):
         raise InputError("sampler: an energy needs the weights of a quadrature rule. Use sampler=quadrature or gauss.")
+    if problem.guess is not None and not (problem.guess.is_Number and problem.fluxes):
+        raise InputError(f"guess: a deep network takes only a number, with flux edges, not {problem.guess}. Remove it.")
     if settings.parameter_samples and not problem.parameters:
         raise InputError(f"parameter_samples: {settings.parameter_samples}, but there are no parameters. Remove it.")
     samples = settings.parameter_samples or {1: 11, 2: 6}.get(len(problem.parameters), 3)

@@ -65,6 +65,7 @@ class Settings:
     trial: dict[str, Any]
     constants: dict[str, Formula] = field(default_factory=dict)
     exact: Formula = None
+    guess: Formula = None
     parameters: dict[str, Any] = field(default_factory=dict)
     parameter_samples: Annotated[int, Range(2, 1000)] | None = None
     unknowns: dict[str, Formula] = field(default_factory=dict)

@@ -51,6 +51,13 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return line.split() if delimiter == " " else [cell.strip() for cell in line.split(delimiter)]
 
 
+def _names(line: str, delimiter: str) -> list[str]:
+    """The cells of a line without their units, if it can be a header."""
+    cells = [cell.strip("'") for cell in _cells(_UNIT.sub("", line.lstrip("#%")), delimiter)]
+    fits = {"x", "y"} <= {cell.lower() for cell in cells} and not (delimiter == " " and re.search(r"[,;]", line))
+    return cells if fits else []
+
+
 class _Reader:
     def __init__(self, source: str, required: Sequence[str], optional: Sequence[str]) -> None:
         self.source, self.required, self.optional = source, required, optional
@@ -64,10 +71,14 @@ class _Reader:
 
     def find_layout(self, lines: list[tuple[int, str]]) -> int:
         """Returns how many of the first lines come before the data."""
-        for index, (number, line) in enumerate(lines):
-            for delimiter in _DELIMITERS:
-                if self._is_header(line, delimiter, number):
-                    return index + 1 + any(self._is_units(line) for _, line in lines[index + 1 : index + 2])
+        headers = [
+            (i, delimiter) for i, (_, line) in enumerate(lines) for delimiter in _DELIMITERS if _names(line, delimiter)
+        ]
+        if headers:  # a title may mention x and y too, so take the last of those that follow each other
+            first = headers[0][0]
+            index = max(i for i, _ in headers if not any(_NUMBER.match(line.strip()) for _, line in lines[first:i]))
+            self._read_header(*lines[index], next(delimiter for i, delimiter in headers if i == index))
+            return index + 1 + any(self._is_units(line) for _, line in lines[index + 1 : index + 2])
         for index, (_, line) in enumerate(lines):
             for delimiter in _DELIMITERS:
                 cells = _cells(line, delimiter)
@@ -77,21 +88,18 @@ class _Reader:
                     return self._without_header(lines[: index + 1], filled)
         self.refuse(f"it has no header {','.join(self.required)} and no row of numbers. Give one point on each row.")
 
-    def _is_header(self, line: str, delimiter: str, number: int) -> bool:
-        cells = [cell.strip("'") for cell in _cells(_UNIT.sub("", line.lstrip("#%")), delimiter)]
-        if not {"x", "y"} <= {cell.lower() for cell in cells} or (delimiter == " " and re.search(r"[,;]", line)):
-            return False
+    def _read_header(self, number: int, line: str, delimiter: str) -> None:
+        cells = _names(line, delimiter)
         for name in (*self.required, *self.optional):
             found = [i for i, cell in enumerate(cells) if cell.lower() == name.lower()]
             found = found if len(found) < 2 else [i for i in found if cells[i] == name] or found
             if len(found) > 1:
                 self.refuse(f"the header on line {number} has the column {name} twice. Rename one.")
-            if found:
+            if found and found[0] not in self.places.values():  # a parameter U is not the column u
                 self.places[name] = found[0]
             elif name in self.required:
                 self.refuse(f"the header {brief(line)} on line {number} has no column {name}. Name that column {name}.")
         self.delimiter, self.width = delimiter, len(cells)
-        return True
 
     def _is_units(self, line: str) -> bool:
         cells = _cells(line, self.delimiter)
@@ -186,11 +194,11 @@ def read_blocks(path: Path, key: str, required: Sequence[str], optional: Sequenc
         reader.refuse("it has a header but no rows. Add some.")
 
 
-def read_table(path: Path, key: str, required: Sequence[str]) -> Table:
+def read_table(path: Path, key: str, required: Sequence[str], optional: Sequence[str] = ()) -> Table:
     blocks = []
-    for block in read_blocks(path, key, required):
+    for block in read_blocks(path, key, required, optional):
         if block.first + len(block.lines) > MAX_ROWS:
             raise InputError(f"{key}: {path.name} has more than {MAX_ROWS:,} rows. Thin it out.")
         blocks.append(block)
-    columns = {name: np.concatenate([block.columns[name] for block in blocks]) for name in required}
+    columns = {name: np.concatenate([block.columns[name] for block in blocks]) for name in blocks[0].columns}
     return Table(blocks[0].source, columns, 0, [line for block in blocks for line in block.lines])

@@ -42,6 +42,10 @@ _SIGNATURES = dict.fromkeys([*_UNARY, "grad", "lap"], "s") | {
 _CONSTANTS = {"pi": sympy.Float(math.pi), "e": sympy.Float(math.e)}
 RESERVED = frozenset([*_SIGNATURES, *_CONSTANTS])
 _TYPOGRAPHY = {"\u2212": "-", "\u2013": "-", "\u00d7": "*", "\u00b7": "*", "\u03c0": "pi", "^": "**"}
+_HINTS = {
+    **dict.fromkeys(["t", "u_t", "u_tt"], "Only steady problems are solved."),
+    **dict.fromkeys(["du", "dn", "dudn", "insulated"], "On an edge, the outward derivative is u_n, as in u_n = 0."),
+}
 _EQUALS = re.compile(r"(?<![<>=!])==?(?!=)")
 
 
@@ -144,7 +148,9 @@ class Parser:
                 if name in _SIGNATURES:
                     self.refuse(f"uses the function {name} without an argument", f"Write {name}(...).")
                 if name not in self.names:
-                    self.refuse(f"uses the name {name}, which is not known here", suggest(name, self.names))
+                    self.refuse(
+                        f"uses the name {name}, which is not known here", _HINTS.get(name) or suggest(name, self.names)
+                    )
                 return self.names[name]
             case ast.List(elts=[a, b]):
                 return self.scalar(a, depth), self.scalar(b, depth)

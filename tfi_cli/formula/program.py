@@ -16,7 +16,7 @@ _OPERATIONS: dict[str, Callable[..., Tensor]] = {name: getattr(torch, name) for 
     "Mul": lambda *factors: reduce(torch.mul, factors),
     "Pow": torch.pow,
     "Step": lambda a: torch.where(a.isnan(), a, (a > 0).to(a.dtype)),
-    "Where": lambda condition, a, b: torch.where(condition > 0, a, b),
+    "Where": lambda condition, a, b: torch.where(condition > 0, a, b).to(condition.dtype),
     "Magnitude": lambda a: torch.where(a > 0, a, -a),
     "Least": torch.minimum,
     "Angle": torch.atan2,

@@ -14,7 +14,6 @@ from tfi_cli.job.recorder import Recorder
 from tfi_cli.job.verdict import metrics_of, status_of, warnings_of
 from tfi_cli.problem.model import Solved
 from tfi_cli.runs.folder import (
-    LOCK,
     RESULT,
     RunFolder,
     finished_result,
@@ -46,7 +45,6 @@ def start(config: Config, display: Observer, keep: bool = True) -> Finished:
     plan = Plan.of(config)
     if not (keep or plan.settings.output_dir):
         return _execute(plan, None, display, None, started)
-    existed = bool(plan.settings.output_dir) and Path(str(plan.settings.output_dir)).exists()
     folder = RunFolder(new_directory(plan.settings.output_dir, default_parent(plan)))
     if not folder.holds_run():
         require_empty(folder.path, "Choose a new folder.")
@@ -54,14 +52,7 @@ def start(config: Config, display: Observer, keep: bool = True) -> Finished:
         if not plan.settings.overwrite:
             require_empty(folder.path, f"Choose a new folder, use tfi resume {folder.path}, or set overwrite=true.")
         plan.store(folder, plan.settings.overwrite)
-        try:
-            return _execute(plan, folder, display, None, started)
-        except InputError:
-            folder.clear()
-            (folder.path / LOCK).unlink()
-            if not existed:
-                folder.path.rmdir()
-            raise
+        return _execute(plan, folder, display, None, started)
 
 
 def resume(folder: RunFolder, display: Observer, trusted: bool, device: str | None = None) -> Finished:

@@ -48,7 +48,7 @@ class Plan:
     def store(self, folder: RunFolder, overwrite: bool) -> None:
         """The config, with copies of its tables. They are read first, since they may be in the run that is replaced."""
         tables = {node["file"]: Path(node["file"]).read_bytes() for node in table_entries(self.config)}
-        if overwrite:
+        if overwrite and folder.holds_run():
             folder.clear()
         config = with_paths(self.config, lambda path: folder.add_table(Path(path).name, tables[path]))
         folder.write_config(config | {"output_dir": None, "overwrite": False})

@@ -1,8 +1,13 @@
 """What a run reports: its metrics, and the status that follows from its error estimate."""
 
+from collections.abc import Iterator
 from typing import Any
 
+import torch
+
+from tfi_cli.config.problem import unused_constants
 from tfi_cli.job.plan import Plan
+from tfi_cli.problem.conditions import Samples
 from tfi_cli.training.estimate import FAILING_ERROR
 from tfi_cli.training.metrics import Comparison, data_misfit, edge_errors, integral, worst_of
 from tfi_cli.training.progress import Outcome
@@ -34,8 +39,24 @@ def status_of(plan: Plan, outcome: Outcome) -> tuple[str, str]:
     return "budget_spent", outcome.reason
 
 
+def _doubtful_input(plan: Plan, misfit: float | None) -> Iterator[str]:
+    problem = plan.problem
+    for name in unused_constants(plan.settings):
+        yield f"constants.{name} appears in no formula."
+    for edge, samples in enumerate(problem.conditions):
+        if isinstance(samples, Samples):
+            spline = samples.on(problem.polygon, edge)(torch.linspace(0, 1, 2000, dtype=torch.float64))
+            low, high, least, most = float(spline.min()), float(spline.max()), min(samples.values), max(samples.values)
+            if high - low > 1.05 * (most - least) + 1e-9 * abs(most):
+                yield f"On edge {problem.labels[edge]} the spline overshoots its samples: {low:.4g} to {high:.4g}."
+    if problem.data is not None and misfit is not None:
+        values = problem.data.values
+        if misfit > 0.3 * values.std() + 1e-3 * abs(values.mean()):
+            yield f"u misses the data by {misfit:.3g}, and they vary by {values.std():.3g}. Check the units."
+
+
 def warnings_of(plan: Plan, status: str, metrics: dict[str, Any]) -> list[str]:
-    warnings = []
+    warnings = list(_doubtful_input(plan, metrics.get("data_misfit")))
     tolerance, relative, estimate = plan.recipe.tolerance, metrics["relative_estimate"], metrics["error_estimate"]
     if status == "budget_spent" and relative is None:
         missed = f", so the tolerance {tolerance:g} cannot be confirmed" if tolerance else ""

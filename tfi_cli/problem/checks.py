@@ -1,17 +1,20 @@
 """Refusals before training, for problems whose answer would be silently wrong or could not exist."""
 
+from itertools import product
+from typing import NoReturn
+
 import sympy
 import torch
-from sympy import Expr, Symbol
+from sympy import Symbol
 from torch import Tensor
 
 from tfi_cli.errors import InputError
-from tfi_cli.formula.program import hoist, of_position
-from tfi_cli.formula.symbols import EIGENVALUE, FIELD, U_N, U_X, U_Y, U, X, Y
+from tfi_cli.formula.program import of_position
+from tfi_cli.formula.symbols import EIGENVALUE, FIELD, U_X, U_Y, Step, U, X, Y
 from tfi_cli.problem.conditions import Value
 from tfi_cli.problem.forms import vanishes
 from tfi_cli.problem.model import data_size
-from tfi_cli.problem.probes import chords, find_blow_up, find_breaks
+from tfi_cli.problem.probes import chords, find_blow_up, find_breaks, fixed_parts
 from tfi_cli.problem.statement import Problem
 from tfi_cli.problem.structure import sampled, symmetric_parts
 
@@ -25,6 +28,9 @@ def check(problem: Problem) -> None:
             member = problem.at({**setting, **problem.unknowns})
             check_edges(member)
             _check_interior(member)
+            # Starting values may hide a jump, as k = 1 does in where(x < 0.5, 1, k).
+            moved = {name: 1.1 * start + 0.01 * (i + 1) for i, (name, start) in enumerate(problem.unknowns.items())}
+            _check_continuity(problem.at({**setting, **moved}))
             if problem.modes:
                 _check_eigenproblem(member)
         except InputError as error:
@@ -40,7 +46,9 @@ def _check_symbols(problem: Problem) -> None:
     fluxes = [flux.formula for flux in problem.fluxes.values()]
     if not problem.equation.has(*FIELD[1:]):
         lacks = "any derivative of u" if problem.equation.has(U) else "u"
-        raise InputError(f"pde.equation: {problem.equation} = 0 does not contain {lacks}. Write it as in -lap(u) = 1.")
+        raise InputError(
+            f"pde.equation: {problem.equation} = 0 does not contain {lacks}, as -lap(u) = 1 does. Is a coefficient 0?"
+        )
     for name in problem.unknowns:
         if not any(formula.has(Symbol(name)) for formula in [problem.equation, *fluxes]):
             raise InputError(
@@ -70,16 +78,11 @@ def _check_symbols(problem: Problem) -> None:
         )
 
 
-def _fixed_parts(expression: Expr) -> list[Expr]:
-    parts = list(hoist([expression], [*FIELD, U_N, EIGENVALUE])[1])
-    return parts + [atom for atom in (sympy.zoo, sympy.nan, sympy.I, sympy.oo, -sympy.oo) if expression.has(atom)]
-
-
 def check_edges(problem: Problem) -> None:
     polygon = problem.polygon
     for edge, condition in enumerate(problem.conditions):
         points = polygon.along(edge, _ALONG)
-        for part in _fixed_parts(getattr(condition, "formula", X)):
+        for part in fixed_parts(getattr(condition, "formula", X)):
             for point in points[~of_position(part)(points).isfinite()]:
                 raise InputError(
                     f"boundary: {part} is not finite at {_near(point)} on edge {problem.labels[edge]}. Change it."
@@ -99,19 +102,36 @@ def check_edges(problem: Problem) -> None:
 
 def _check_interior(problem: Problem) -> None:
     polygon = problem.polygon
-    parts = dict.fromkeys(_fixed_parts(problem.equation), "pde.equation")
+    parts = dict.fromkeys(fixed_parts(problem.equation), "pde.equation")
     for part, key in (parts if problem.exact is None else {problem.exact: "exact"} | parts).items():
         if (point := find_blow_up(of_position(part), polygon)) is not None:
             raise InputError(f"{key}: {str(part)[:80]} is not finite near {_near(point)}. Change it, or the polygon.")
+
+
+def _check_continuity(problem: Problem) -> None:
+    """Of what the equation differentiates: in space, and in u and its gradient from 1e-9 to 1e9 of either sign."""
+
+    def refuse(where: str) -> NoReturn:
+        raise InputError(
+            f"pde.equation: a coefficient under div, grad or lap is discontinuous near {where}, and the strong form "
+            "would lose the interface condition. Smooth the step, as in tanh((x - 0.5)/0.05)."
+        )
+
+    polygon = problem.polygon
     state = {U: sympy.Float(0.71), U_X: sympy.Float(0.37), U_Y: sympy.Float(0.53), EIGENVALUE: sympy.S.One}
     for expression in dict.fromkeys(e.xreplace(state) for e in problem.differentiated if e.has(X, Y)):
         noise = 1e6 * float(sampled(problem, expression).abs().max()) * polygon.resolution / polygon.diameter
         for point, _, jump in find_breaks(of_position(expression), *chords(polygon), noise):
             if jump:
-                raise InputError(
-                    f"pde.equation: a coefficient under div, grad or lap is discontinuous near {_near(point)}, and the "
-                    "strong form would lose the interface condition. Smooth the step, as in tanh((x - 0.5)/0.05)."
-                )
+                refuse(_near(point))
+    ends = 1.03e-9 * torch.sinh(torch.linspace(-42, 42, 86, dtype=torch.float64))[:, None].expand(-1, 2)
+    centre = dict(zip((X, Y), map(sympy.Float, polygon.centre.tolist()), strict=True))
+    for expression, symbol in product(dict.fromkeys(problem.differentiated), (U, U_X, U_Y)):
+        if any(step.has(symbol) for step in expression.atoms(Step)):
+            along = of_position(sympy.asinh(expression.xreplace(state | centre | {symbol: X})))
+            for point, _, jump in find_breaks(along, ends[:-1], ends[1:], 1e-12):
+                if jump:
+                    refuse(f"{symbol} = {round(float(point[0]), 9):.3g}")
 
 
 def _check_eigenproblem(problem: Problem) -> None:

@@ -11,6 +11,7 @@ from tfi_cli.geometry.mesh import fan
 from tfi_cli.jet import Jet, Order
 from tfi_cli.problem.conditions import Value
 from tfi_cli.problem.forms import compile_form
+from tfi_cli.problem.start import starting_level
 from tfi_cli.problem.statement import Problem, Setting
 from tfi_cli.problem.structure import corner_frames, needs_products
 from tfi_cli.trial.corners import CornerFunctions
@@ -34,11 +35,11 @@ def data_size(problem: Problem) -> float:
     return size
 
 
-def interpolant(problem: Problem, kind: TrialKind) -> Interpolant:
-    """g for one member of a family."""
+def interpolant(problem: Problem, kind: TrialKind, level: float = 0.0) -> Interpolant:
+    """g for one member of a family. Where no Dirichlet edge reaches, it tends to `level`."""
     lifting = kind.lifting(problem.polygon, tuple(problem.dirichlet))
     if isinstance(kind, Soft):
-        return Interpolant(lifting, {})
+        return Interpolant(lifting, {}, level=level)
     jumps = find_jumps(problem.polygon, problem.dirichlet, data_size(problem))
     for vertex, (arriving, leaving) in jumps.items():
         if not kind.jumps:
@@ -47,7 +48,7 @@ def interpolant(problem: Problem, kind: TrialKind) -> Interpolant:
                 "Set trial.jumps=true, or use preset=precise."
             )
     frames = corner_frames(problem) if jumps else []
-    return Interpolant(lifting, problem.dirichlet, [(frames[i], a - b) for i, (a, b) in jumps.items()])
+    return Interpolant(lifting, problem.dirichlet, [(frames[i], a - b) for i, (a, b) in jumps.items()], level)
 
 
 def corner_functions(problem: Problem, g: Interpolant, limit: float, product_limit: float) -> CornerFunctions:
@@ -56,9 +57,9 @@ def corner_functions(problem: Problem, g: Interpolant, limit: float, product_lim
     return CornerFunctions.choose(problem.polygon, corner_frames(problem), jumps, limit, products)
 
 
-def solution_scale(problem: Problem, kind: TrialKind) -> float:
+def solution_scale(problem: Problem, kind: TrialKind, level: float) -> float:
     """How far u is likely to be from g: the residual of g, in the units of u."""
-    g = Trial(interpolant(problem, kind), None)
+    g = Trial(interpolant(problem, kind, level), None)
     form = compile_form(problem.at(problem.unknowns).equation)
     points = torch.tensor(fan(problem.polygon.shrunk(0.05), 400).points)
     jet = g.jet(points, form.order).data
@@ -96,14 +97,15 @@ class Model(nn.Module):
         network: nn.Module | None,
         expansion: Expansion | None = None,
         scale: float = 1.0,
+        level: float = 0.0,
     ) -> None:
         super().__init__()
-        self.problem, self.kind, self.scale = problem, kind, scale
+        self.problem, self.kind, self.scale, self.level = problem, kind, scale, level
         self.network, self.expansion = network, expansion
         self.unknowns = nn.Parameter(torch.tensor(list(problem.unknowns.values()), dtype=torch.float64))
         self.eigenvalues: list[float] = []
         self.modes: Tensor | None = None
-        self._interpolant = None if problem.parameters else interpolant(problem, kind)
+        self._interpolant = None if problem.parameters else interpolant(problem, kind, level)
 
     @classmethod
     def deep(cls, problem: Problem, kind: TrialKind, network: nn.Module) -> "Model":
@@ -115,8 +117,11 @@ class Model(nn.Module):
             g = interpolant(problem, kind)
             lifting = g.lifting
             expansion = Expansion(lifting, None, corner_functions(problem, g, 4.5, 3.5))
-        scale = kind.scale or (1.0 if problem.modes else solution_scale(middle, kind))
-        return cls(problem, kind, network, expansion if expansion is not None and len(expansion) else None, scale)
+        level = starting_level(middle)
+        scale = kind.scale or (1.0 if problem.modes else solution_scale(middle, kind, level))
+        return cls(
+            problem, kind, network, expansion if expansion is not None and len(expansion) else None, scale, level
+        )
 
     def trainable(self) -> list[nn.Parameter]:
         """The network's weights, the expansion's, then the unknowns."""
@@ -124,7 +129,7 @@ class Model(nn.Module):
         return [*(p for module in modules for p in module.parameters() if p.requires_grad), self.unknowns]
 
     def trial(self, setting: Setting) -> Trial:
-        g = self._interpolant or interpolant(self.problem.at(setting), self.kind)
+        g = self._interpolant or interpolant(self.problem.at(setting), self.kind, self.level)
         inputs = tuple((setting[name] - low) / (high - low) for name, (low, high) in self.problem.parameters.items())
         build = DistanceTrial if isinstance(self.kind, Distance) else Trial
         return build(g, self.network, self.expansion, inputs, self.scale)
@@ -148,6 +153,7 @@ class Model(nn.Module):
             "expansion": state(self.expansion),
             "unknowns": self.unknowns.tolist(),
             "scale": self.scale,
+            "level": self.level,
             "eigenvalues": self.eigenvalues,
             "modes": self.modes,
         }
@@ -160,7 +166,7 @@ class Model(nn.Module):
         expansion = None
         if state["expansion"] is not None:
             expansion = Expansion.restore(kind.lifting(problem.polygon, tuple(problem.dirichlet)), state["expansion"])
-        model = cls(problem, kind, network, expansion, state["scale"])
+        model = cls(problem, kind, network, expansion, state["scale"], state["level"])
         model.unknowns.data = torch.tensor(state["unknowns"], dtype=torch.float64)
         model.eigenvalues, model.modes = state["eigenvalues"], state["modes"]
         return model

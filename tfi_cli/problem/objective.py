@@ -65,12 +65,11 @@ class Objective:
             self._prepare()
 
     @torch.no_grad()
-    def resolve_traces(self) -> bool:
-        """Add Chebyshev nodes until the network's traces are resolved to round-off. Says whether any were added."""
-        before, noise = self.nodes, 500 * torch.finfo(self.weights.dtype).eps
+    def resolve_traces(self) -> None:
+        """Add Chebyshev nodes until the network's traces are resolved to round-off."""
+        noise = 500 * torch.finfo(self.weights.dtype).eps
         while self.nodes < MOST_NODES and any(isinstance(f, FastField) and f.unresolved() > noise for f in self.fields):
             self.configure(self.viscosity, min(MOST_NODES, self.nodes + max(4, self.nodes // 4)))
-        return self.nodes > before
 
     def batches(self, size: int | None, generator: torch.Generator) -> list[Batch | None]:
         """One epoch's shuffled mini-batches of about `size` interior points."""

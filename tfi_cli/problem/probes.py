@@ -1,12 +1,17 @@
 """Numerical searches for the places where a function blows up, jumps or kinks."""
 
 from collections.abc import Callable
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
+import sympy
 import torch
+from sympy import Expr
 from torch import Tensor
 
+from tfi_cli.formula.program import hoist, of_position
+from tfi_cli.formula.symbols import EIGENVALUE, FIELD, U_N, Step, X, Y
 from tfi_cli.geometry.mesh import fan
 from tfi_cli.geometry.polygon import Polygon
 
@@ -19,24 +24,43 @@ class Break(NamedTuple):
     jump: bool  # else a kink
 
 
+def fixed_parts(expression: Expr) -> list[Expr]:
+    """The largest parts that do not depend on u, and any constant that is no real number."""
+    parts = list(hoist([expression], [*FIELD, U_N, EIGENVALUE])[1])
+    return parts + [atom for atom in (sympy.zoo, sympy.nan, sympy.I, sympy.oo, -sympy.oo) if expression.has(atom)]
+
+
+def climb(function: Function, polygon: Polygon, rounds: int) -> tuple[Tensor, list[float]]:
+    """The highest point, and the height after each round of zooming in on it 4 times. NaN counts as highest."""
+    points, step, heights = torch.tensor(fan(polygon, 4000).points), polygon.diameter / 100, []
+    window = torch.cartesian_prod(*[torch.arange(-4.0, 5, dtype=torch.float64)] * 2)
+    for _ in range(rounds):
+        values = function(points).nan_to_num(inf, inf, -inf)
+        peak = points[values.argmax()]
+        heights.append(float(values.max()))
+        points, step = peak + step * window, step / 4
+        points = torch.cat([peak[None], points[polygon.depths(points.numpy()).min(axis=0) > 16 * polygon.resolution]])
+    return peak, heights
+
+
 def find_blow_up(function: Function, polygon: Polygon) -> Tensor | None:
     """A point, other than a vertex, at which the function is not finite or towards which it grows without bound."""
     t = torch.linspace(0, 1, 17, dtype=torch.float64)[1:-1]
     rim = torch.cat([polygon.along(edge, t) for edge in range(len(polygon))])
     for point in rim[function(rim).isinf()]:  # NaN is let pass: rounding may have put the point outside
         return point
-    points, step, peaks = torch.tensor(fan(polygon, 4000).points), polygon.diameter / 100, []
-    window = torch.cartesian_prod(*[torch.arange(-4.0, 5, dtype=torch.float64)] * 2)
-    for _ in range(12):
-        sizes = function(points).abs()
-        for point in points[~sizes.isfinite()]:
-            return point
-        peak = points[sizes.argmax()]
-        peaks.append(float(sizes.max()))
-        points, step = peak + step * window, step / 4
-        points = torch.cat([peak[None], points[polygon.depths(points.numpy()).min(axis=0) > 16 * polygon.resolution]])
+    peak, heights = climb(lambda points: function(points).abs(), polygon, 12)
     at_vertex = np.abs(polygon.vertices - peak.numpy()).max(axis=1).min() < 1e-5 * polygon.diameter
-    return peak if peaks[-1] > 10 * peaks[4] and not at_vertex else None
+    return peak if heights[-1] == inf or (heights[-1] > 10 * heights[4] and not at_vertex) else None
+
+
+def find_spots(expression: Expr, polygon: Polygon) -> np.ndarray:
+    """Points (k, 2) where a small feature would be: the extremes of each exponent, switch and other fixed part."""
+    inner = [atom.args[0] for atom in expression.atoms(Step, sympy.exp, sympy.tanh)]
+    parts = [part for part in dict.fromkeys([*inner, *fixed_parts(expression)]) if part.free_symbols <= {X, Y}][:40]
+    peaks = [climb(of_position(sign * part), polygon, 6)[0].tolist() for part in parts for sign in (1, -1)]
+    points = np.array(peaks).reshape(-1, 2)
+    return points[np.linalg.norm(points[:, None] - polygon.vertices, axis=2).min(axis=1) > 1e-3 * polygon.diameter]
 
 
 def find_breaks(function: Function, starts: Tensor, ends: Tensor, noise: float) -> list[Break]:

@@ -30,6 +30,7 @@ class Observations:
     points: np.ndarray
     values: np.ndarray
     settings: dict[str, np.ndarray]
+    shares: np.ndarray  # of each row in the mean squared misfit
     weight: float | None
 
     def groups(self) -> list[tuple[Setting, np.ndarray]]:
@@ -60,6 +61,7 @@ class Problem:
     equation: Expr
     energy: Expr | None = None
     exact: Expr | None = None
+    guess: Expr | None = None
     differentiated: tuple[Expr, ...] = ()
     parameters: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     unknowns: Mapping[str, float] = field(default_factory=dict)
@@ -82,6 +84,7 @@ class Problem:
             equation=fix(self.equation),
             energy=fix(self.energy),
             exact=fix(self.exact),
+            guess=fix(self.guess),
             differentiated=tuple(map(fix, self.differentiated)),
             parameters={name: span for name, span in self.parameters.items() if name not in values},
             unknowns={name: start for name, start in self.unknowns.items() if name not in values},

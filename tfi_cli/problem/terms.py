@@ -93,5 +93,5 @@ def boundary_terms(problem: Problem, inside: int, grading: Grading = PLAIN) -> l
 
 def data_term(problem: Problem, data: Observations, rows: np.ndarray) -> Term:
     """These rows' share of the mean squared misfit."""
-    rule = Rule(data.points[rows], np.full(len(rows), 1 / len(data.values)))
+    rule = Rule(data.points[rows], data.shares[rows])
     return Term.of("data", problem, U - OBSERVED, rule, torch.tensor(data.values[rows]))

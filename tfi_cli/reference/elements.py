@@ -10,7 +10,6 @@ from skfem import Basis, BilinearForm, ElementTriP4, FacetBasis, LinearForm, con
 from sympy import Expr
 from torch import Tensor
 
-from tfi_cli.errors import InputError
 from tfi_cli.formula.program import of_position
 from tfi_cli.problem.model import data_size
 from tfi_cli.problem.statement import Problem
@@ -29,10 +28,8 @@ class FiniteElements:
     """The problem, assembled on its polygon scaled to a diameter of 1. Parameters and unknowns must be fixed."""
 
     def __init__(self, problem: Problem, cells: int = 3000) -> None:
-        if (parts := solvable_parts(problem)) is None:
-            raise InputError(
-                "reference.method: fem needs a linear elliptic problem, isotropic if it has flux edges. Use none."
-            )
+        parts = solvable_parts(problem)
+        assert parts is not None
         self.problem, self.polygon, self.parts = problem, problem.polygon, parts
         jumps = find_jumps(self.polygon, problem.dirichlet, data_size(problem))
         exponents = [0 if c.vertex in jumps else min(c.exponents(5), default=5) for c in corner_frames(problem)]

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
+from zlib import crc32
 
 from tfi_cli.errors import InputError
 from tfi_cli.runs.events import flatten
-from tfi_cli.runs.folder import CONFIG, RESULT, RunFolder
+from tfi_cli.runs.folder import CONFIG, RESULT, TABLES, RunFolder
 
 _NOT_A_VARIANT = ("seed", "output_dir", "overwrite", "plots", "checkpoint_seconds")
 
@@ -32,14 +33,18 @@ class Run:
         keys: dict[str, Any] = {}
         try:
             keys = flatten(folder.config()) if (path / CONFIG).is_file() else {"name": path.name}
+            for key in [
+                key for key in keys if key.endswith(".file") and keys[key].startswith(TABLES)
+            ]:  # different tables may have one name
+                keys[key] += f" #{crc32(Path(folder.table(keys[key])).read_bytes()):08x}"
             result = folder.result() or {"status": "unfinished", "reason": "it has no result yet"}
-        except InputError as error:
+        except (InputError, OSError) as error:
             result = {"status": "damaged", "reason": str(error)}
         return cls(path, keys, result)
 
     def figures(self) -> dict[str, float]:
         result = self.result
-        named = {**result.get("metrics", {}), **{f"unknowns.{k}": v for k, v in result.get("unknowns", {}).items()}}
+        named = {**result.get("metrics", {}), **{f"fitted.{k}": v for k, v in result.get("unknowns", {}).items()}}
         named |= {f"eigenvalue.{i}": value for i, value in enumerate(result.get("eigenvalues", []), 1)}
         named["seconds"] = result.get("seconds", {}).get("total")
         return {name: value for name, value in named.items() if isinstance(value, int | float)}
@@ -72,7 +77,7 @@ class Variant:
             return ""
         style = (
             ".10g"
-            if figure.startswith(("unknowns", "eigenvalue.", "integral"))
+            if figure.startswith(("fitted", "eigenvalue.", "integral"))
             else ".1f"
             if figure == "seconds"
             else ".1e"

@@ -90,10 +90,10 @@ def points(polygon: Polygon, labels: tuple[int, ...], flux: list[int], groups: d
     return _png(figure)
 
 
-def curves(named: dict[str, list[Curve]], label: str, log: bool = True, along: str = "step") -> bytes:
+def curves(named: dict[str, list[Curve]], label: str, log: bool = True) -> bytes:
     """Curves of one name share a colour. The axis is logarithmic if that is asked for and all values are positive."""
     figure = Figure((2.2 * PANEL, 1.2 * PANEL + 0.1 * len(named)), layout="constrained")
-    axes = figure.add_subplot(xlabel=along, ylabel=label)
+    axes = figure.add_subplot(xlabel="step", ylabel=label)
     handles = []
     for colour, group in enumerate(named.values()):
         lines = [axes.plot(*c, color=f"C{colour}", linewidth=1, marker="o" if len(c[0]) < 30 else "")[0] for c in group]

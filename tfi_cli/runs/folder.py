@@ -3,7 +3,6 @@
 import io
 import json
 import math
-import shutil
 import sys
 import time
 import zipfile
@@ -23,7 +22,8 @@ FORMAT = 1
 CONFIG, RESULT, MODEL, HISTORY = "config.yaml", "result.json", "model.pt", "history.csv"
 CHECKPOINT, PREVIOUS = "checkpoint.pt", "checkpoint.previous.pt"
 EVENTS, FIGURES, TABLES, LOCK = "tensorboard", "figures", "tables", ".lock"
-_CONTENTS = (RESULT, MODEL, HISTORY, CHECKPOINT, PREVIOUS, EVENTS, FIGURES, TABLES, CONFIG)
+_CONTENTS = (RESULT, MODEL, HISTORY, CHECKPOINT, PREVIOUS, CONFIG, f"{EVENTS}/events.out.tfevents.*")
+_FIGURES = ("solution", "modes", "points", "loss", "unknowns")
 
 
 def new_directory(wanted: str | Path | None, parent: Path) -> Path:
@@ -93,11 +93,14 @@ class RunFolder:
 
     def clear(self) -> None:
         """Remove a run's own files, and nothing else."""
-        for entry in (self.path / name for name in _CONTENTS):
-            shutil.rmtree(entry) if entry.is_dir() and not entry.is_symlink() else entry.unlink(missing_ok=True)
+        config = (self.path / CONFIG).read_text(encoding="utf-8", errors="replace")
+        tables = [path for path in self.path.glob(f"{TABLES}/*") if f"{TABLES}/{path.name}" in config]
+        patterns = [*_CONTENTS, *(f"{FIGURES}/{name}.png" for name in _FIGURES)]
+        for path in [*tables, *(path for pattern in patterns for path in self.path.glob(pattern))]:
+            path.unlink()
 
     def holds_run(self) -> bool:
-        return (self.path / CONFIG).is_file() and (self.path / LOCK).exists() and self._mark() is not None
+        return (self.path / CONFIG).is_file() and self._mark() is not None
 
     def _mark(self) -> int | None:
         first = (self.path / CONFIG).read_bytes().partition(b"\n")[0].split()

@@ -4,12 +4,14 @@ from dataclasses import replace
 from math import inf
 from typing import NamedTuple
 
+import numpy as np
 import torch
 
 from tfi_cli.geometry.quadrature import Rule, corner_rule
 from tfi_cli.geometry.samplers import CornerGauss, Random, sample
 from tfi_cli.jet import Order
 from tfi_cli.problem.model import Model
+from tfi_cli.problem.probes import find_spots
 from tfi_cli.problem.terms import Term, boundary_terms, data_term, residual_terms
 from tfi_cli.training.growth import Level, probes
 from tfi_cli.training.newton import Iterate, Newton, row_scales
@@ -47,10 +49,14 @@ class Residuals(NamedTuple):
 
 
 def fresh_residuals(model: Model, size: Size, length: float) -> Residuals:
-    """On a finer rule, graded further into the corners, and on random points, which a thin layer cannot dodge."""
+    """On a finer rule that is graded further into the corners; and on random points and the equation's extremes, which
+    a thin layer or a small source is unlikely to dodge.
+    """
     problem, count = model.problem, 3 * len(model.expansion or ())
     grading = size.grading(power=1.3, per_fold=3)
-    terms = residual_terms(problem, sample(Random(2000, 0), problem.polygon, size.seed))[:1]
+    scattered = sample(Random(2000, 0), problem.polygon, size.seed).points
+    spots = find_spots(problem.at(model.unknown_values()).equation, problem.polygon)
+    terms = residual_terms(problem, Rule.even(problem.polygon, np.concatenate([scattered, spots])))[:1]
     terms += residual_terms(problem, corner_rule(problem.polygon, count, grading, least=5), grading=grading)
     terms = [term.to(model.unknowns) for term in terms + boundary_terms(problem, 4 * count, grading)]
     pairs = list(zip(terms, Iterate.unlifted(model, terms).linearise(terms), strict=True))
@@ -98,7 +104,7 @@ def collocate(model: Model, recipe: Precise, size: Size, before: list[Level]) ->
 
     fault = None
     if not estimate < inf:
-        fault, estimate = "the residual is not finite", inf
+        fault, estimate = "the residual is not finite: u left the domain of a root, power or logarithm (see guess)", inf
     elif amplification > SINGULAR:
         fault = "the equation is singular or at resonance, so it has no solution or many"
     elif not newton.unknowns_are_determined():

@@ -18,8 +18,8 @@ from tfi_cli.training.sizes import Precise, Size
 from tfi_cli.training.triangle import Triangle
 
 SPARE_MODES = 4  # so that a repeated eigenvalue at the end of the list can be compared between levels
-PENALTY = 1e12  # holds the span to functions that vanish on the Dirichlet edges; costs eigenvalues a few 1e-12
-CUT = 1e-9  # of the largest singular value; rounding lowers eigenvalues by some (1e-16 / CUT)^2
+PENALTY = 1e12  # holds the span to the Dirichlet conditions; costs eigenvalues a few 1e-12
+CUT = 1e-9  # of the largest singular value; the rounding in smaller ones would lower the eigenvalues
 
 
 def _factors(model: Model, recipe: Precise, size: Size) -> tuple[Tensor, Tensor, Tensor, float]:
@@ -82,17 +82,22 @@ def rayleigh_ritz(model: Model, recipe: Precise, size: Size, before: list[Level]
     points = probes(model, 1000 + 10 * wanted)
 
     def shapes(of: Model, count: int) -> Tensor:
+        count = min(count, len(of.eigenvalues))
         return torch.stack([of.jet(points, Order.VALUE, {}, mode).value for mode in range(count)], dim=1).cpu()
 
     new = shapes(model, wanted)
     model.modes[:wanted] *= new.gather(0, new.abs().argmax(0, keepdim=True)).sign().T
-    if not before:
+    if not before or len(before[-1].model.eigenvalues) < wanted:
         return Level(model, model.eigenvalues[0], inf, inf, inf)
-    earlier = before[-1].model
-    span = torch.linalg.qr(shapes(earlier, len(earlier.eigenvalues))).Q
+    span = torch.linalg.qr(shapes(before[-1].model, len(before[-1].model.eigenvalues))).Q
     estimate = 3 * float((new - span @ (span.T @ new)).abs().max())
-    floor = abs(shift) / 100  # an eigenvalue of 0 has no relative error
-    changes = [
-        abs(a - b) / max(abs(a), floor) for a, b in zip(model.eigenvalues[:wanted], earlier.eigenvalues, strict=False)
-    ]
-    return Level(model, model.eigenvalues[0], estimate, estimate, 2 * max(changes) + 10 / PENALTY)
+
+    def change(level: Level) -> float:
+        pairs = zip(model.eigenvalues[:wanted], level.model.eigenvalues, strict=False)
+        return max(abs(a - b) / max(abs(a), abs(shift) / 100) for a, b in pairs)  # 0 has no relative error
+
+    # Two coarse solves can agree by chance, so a few digits need a third to vouch for them.
+    relative = 2 * change(before[-1])
+    if relative > 1e-7:
+        relative = max(relative, 3 * change(before[-2]) if len(before) > 1 else relative**0.5)
+    return Level(model, model.eigenvalues[0], estimate, estimate, relative + 10 / PENALTY)

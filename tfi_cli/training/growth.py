@@ -7,7 +7,6 @@ from math import inf
 
 import torch
 
-from tfi_cli.errors import InputError
 from tfi_cli.geometry.mesh import fan
 from tfi_cli.problem.model import Model
 from tfi_cli.problem.statement import Problem
@@ -43,7 +42,7 @@ def probes(model: Model, count: int, delta: float = 0) -> torch.Tensor:
 
 
 def _reason_to_stop(levels: list[Level], recipe: Precise) -> str | None:
-    if not levels:
+    if not levels or (len(levels) == 1 and levels[0].model.problem.modes):  # eigenvalues are judged by a second solve
         return None
     relatives = [level.relative for level in levels]
     if relatives[-1] <= recipe.tolerance and not levels[-1].fault:
@@ -79,12 +78,7 @@ def grow(problem: Problem, recipe: Precise, fit: Fit, observer: Observer, state:
             break
         size = recipe.size(problem, len(levels))
         started, model = time.perf_counter(), recipe.untrained(problem, size)
-        if (columns := len(model.expansion or ())) > recipe.optimizer.max_columns():
-            if not levels:
-                raise InputError(
-                    f"optimizer.max_megabytes: {recipe.optimizer.max_megabytes:g} is too little for {columns:,} "
-                    "units and corner functions. Raise it, or lower network.units."
-                )
+        if (columns := len(model.expansion or ())) > recipe.optimizer.max_columns() and levels:
             reason = "a larger layer would pass optimizer.max_megabytes"
             break
         levels.append(replace(fit(model, recipe, size, levels), seconds=time.perf_counter() - started))

@@ -13,6 +13,8 @@ from tfi_cli.training.line_search import Probe, strong_wolfe
 from tfi_cli.training.phase import Epoch
 from tfi_cli.training.progress import State
 
+MAX_HISTORY = 500_000_000  # pairs times weights: 8 GB
+
 
 def forget(state: State, weights: Tensor, size: int) -> None:
     """Steps s and gradient changes y fill a ring of rows. `inverse` is that of the upper triangle of s_i . y_j."""

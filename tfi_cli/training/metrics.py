@@ -81,11 +81,11 @@ def data_misfit(model: Solved) -> dict[str, float]:
     """The root mean square of u minus the observations."""
     if (data := model.problem.data) is None:
         return {}
-    misfits = [
-        model.jet(torch.tensor(data.points[rows]), Order.VALUE, setting).value - torch.tensor(data.values[rows])
-        for setting, rows in data.groups()
-    ]
-    return {"data_misfit": float(torch.cat(misfits).square().mean().sqrt())}
+    total = 0.0
+    for setting, rows in data.groups():
+        misfit = model.jet(torch.tensor(data.points[rows]), Order.VALUE, setting).value.numpy() - data.values[rows]
+        total += float(data.shares[rows] @ misfit**2)
+    return {"data_misfit": total**0.5}
 
 
 def worst_of(each: list[dict[str, float]]) -> dict[str, float]:

@@ -9,16 +9,19 @@ user's units, and their sum of squares is a squared L2 norm.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from math import inf
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from tfi_cli.jet import Jet, Order
+from tfi_cli.formula.program import of_position
+from tfi_cli.jet import Jet, Order, autograd_jet
 from tfi_cli.problem.forms import Linearisation
 from tfi_cli.problem.model import Model
+from tfi_cli.problem.start import starting_level
 from tfi_cli.problem.terms import Term
 from tfi_cli.training.triangle import Triangle
 from tfi_cli.trial.expansion import select
@@ -151,8 +154,11 @@ class Newton:
         return None
 
     def _first_guess(self) -> Iterate:
-        """g. With unknowns: draw u through the data while they stay put, then let them settle under the data."""
-        at = Iterate.of(Trial(self.trial.interpolant, None).jet, self.model.unknowns, self.terms)
+        """The user's guess, or else g. With unknowns: draw u through the data while they stay put, then free them."""
+        problem = self.model.problem
+        g = Trial(replace(self.trial.interpolant, level=starting_level(problem)), None).jet
+        field = g if problem.guess is None else partial(autograd_jet, of_position(problem.guess))
+        at = Iterate.of(field, self.model.unknowns, self.terms)
         if len(at.unknowns):
             for move, weight in [(False, DATA_LEADS), (True, DATA_LEADS), (True, DATA_LEADS), (True, 1.0), (True, 1.0)]:
                 forms = at.linearise(self.terms)

@@ -4,11 +4,17 @@ import time
 from dataclasses import replace
 from math import log, pi, prod
 
+import sympy
 import torch
+from sympy import Symbol
 
+from tfi_cli.formula.program import Program
+from tfi_cli.formula.symbols import FIELD, U_N, U, X, Y
 from tfi_cli.geometry.coordinates import wachspress
+from tfi_cli.geometry.mesh import fan
 from tfi_cli.geometry.polygon import like
 from tfi_cli.jet import Order
+from tfi_cli.problem.conditions import Flux, Value
 from tfi_cli.problem.family import Family, correction, node_settings
 from tfi_cli.problem.model import Model
 from tfi_cli.problem.statement import Problem
@@ -30,6 +36,37 @@ def _interpolation_errors(family: Family) -> tuple[list[float], float]:
         for axis, count in enumerate(family.counts)
     ]
     return errors, max(float(m.jet(probes(m, 200), Order.VALUE, {}).value.abs().max()) for m in family.members)
+
+
+def _formula_errors(problem: Problem, counts: list[int], peak: float) -> list[float]:
+    """For each parameter, how badly its nodes interpolate the problem's own formulas, in the units of u.
+
+    That takes no solves, so it can look between the nodes, where the solutions' coefficients cannot.
+    """
+    middle = problem.settings([0.5])[0]
+    polygon, symbols = problem.at(middle).polygon, [X, Y, *map(Symbol, problem.parameters)]
+    orders = zip([U, U_N, *FIELD[1:]], [0, 1, 1, 1, 2, 2, 2], strict=True)
+    state = {s: sympy.Float((0.7 + i / 10) * (peak or 1) / polygon.width**n) for i, (s, n) in enumerate(orders)}
+    corners, t = Program([part for vertex in problem.vertices for part in vertex], symbols[2:]), chebyshev.nodes(9)
+    places = [(problem.equation, torch.tensor(fan(polygon, 100).points), None)] + [
+        (c.formula, polygon.along(edge, t), 1.0 if isinstance(c, Value) else None)
+        for edge, c in enumerate(problem.conditions)
+        if isinstance(c, Value | Flux)
+    ]
+    errors = []
+    for (name, (low, high)), count in zip(problem.parameters.items(), counts, strict=True):
+        fractions = torch.cat([chebyshev.nodes(count), dense := chebyshev.nodes(600)])[:, None]
+        values = [low + (high - low) * fractions if key == name else 0 * fractions + middle[key] for key in middle]
+        vertices = torch.stack(corners(*values), dim=1).view(len(fractions), -1, 2)
+        tables = [vertices.flatten(1) * peak / polygon.width]
+        for formula, points, unit in places:
+            x, y = (wachspress(polygon, points).value.T @ vertices).unbind(2)
+            table = Program([formula.xreplace(state)], symbols)(x, y, *values)[0].nan_to_num(0, 0, 0)
+            tables.append(table * (unit or peak / (float(table.abs().max()) or 1)))
+        table = torch.cat(tables, dim=1)
+        between = chebyshev.polynomials(dense, count).T @ like(chebyshev.transform(count), table) @ table[:count]
+        errors.append(2 * float((between - table[count:]).abs().max()))
+    return errors
 
 
 @torch.no_grad()
@@ -57,6 +94,7 @@ def solve_family(problem: Problem, recipe: Precise, observer: Observer, state: S
             members.append(Model.restore(member, recipe.kind, None, solved[key]["model"]))
         family = Family(problem, recipe.kind, list(counts), members)
         errors, peak = _interpolation_errors(family)
+        errors = list(map(max, errors, _formula_errors(problem, counts, peak)))
         floor = prod(1 + 2 / pi * log(count) for count in counts) * max(entry["estimate"] for entry in entries)
         estimate = floor + sum(errors)
         loss = sum(entry["loss"] for entry in entries) / len(entries)

@@ -13,14 +13,15 @@ from tfi_cli.geometry.samplers import sample
 from tfi_cli.jet import Order
 from tfi_cli.problem.family import Family
 from tfi_cli.problem.losses import Loss
-from tfi_cli.problem.model import Model, Solved, interpolant
+from tfi_cli.problem.model import Model, Solved
 from tfi_cli.problem.objective import Objective
 from tfi_cli.problem.statement import Problem
 from tfi_cli.problem.structure import linear_parts
+from tfi_cli.training.adam import Adam
 from tfi_cli.training.collocation import collocate, interior_rule
 from tfi_cli.training.eigen import rayleigh_ritz
 from tfi_cli.training.growth import grow
-from tfi_cli.training.lbfgs import LBFGS
+from tfi_cli.training.lbfgs import LBFGS, MAX_HISTORY
 from tfi_cli.training.levenberg import MAX_WEIGHTS, GaussNewton
 from tfi_cli.training.parametric import solve_family
 from tfi_cli.training.phase import Phase
@@ -59,13 +60,28 @@ Recipe = Deep | Precise
 def rehearse(problem: Problem, recipe: Recipe) -> None:
     """Meet every refusal that training would, before anything is written or replaced."""
     if isinstance(recipe, Precise):
-        for setting in problem.settings([0, 1]):
-            interpolant(problem.at(setting), recipe.kind)
+        for member in map(problem.at, problem.settings([0, 1])):
+            size = recipe.size(member, 0)
+            interior_rule(model := recipe.untrained(member, size), recipe, size)
+            if (columns := len(model.expansion or ())) > recipe.optimizer.max_columns():
+                raise InputError(
+                    f"optimizer.max_megabytes: {recipe.optimizer.max_megabytes:g} is too little for {columns:,} "
+                    "units and corner functions. Raise it, or lower network.units."
+                )
         return
     model = Model.deep(problem, recipe.kind, recipe.fresh_network(problem))
     recipe.loss.terms(model, max(getattr(phase, "viscosity", 0) for phase in [None, *recipe.phases]))
     weights = sum(parameter.numel() for parameter in model.trainable())
     for phase in recipe.phases:
+        if isinstance(phase, Adam) and phase.batch_size and recipe.loss.ritz:
+            raise InputError(
+                f"optimizer.adam.batch_size: {phase.batch_size}, but an energy takes all points. Remove it."
+            )
+        if isinstance(phase, LBFGS) and phase.epochs and phase.history * weights > MAX_HISTORY:
+            raise InputError(
+                f"optimizer.lbfgs.history: {phase.history} for {weights:,} weights needs "
+                f"{16 * phase.history * weights / 1e9:.0f} GB. Use at most {MAX_HISTORY // weights}."
+            )
         if isinstance(phase, LBFGS) and phase.log_loss and recipe.loss.ritz:
             raise InputError("optimizer.lbfgs.log_loss: true, but an energy can be negative. Set it to false.")
         if isinstance(phase, GaussNewton) and recipe.loss.ritz:
@@ -80,10 +96,11 @@ def train(problem: Problem, recipe: Recipe, observer: Observer, state: State | N
     """`state` is the last that the observer was offered, to resume from."""
     if isinstance(recipe, Precise):
         return train_precise(problem, recipe, observer, state)
-    trainer = Trainer(recipe.objective(problem), recipe.phases, recipe.loss.seed, observer)
-    if state is not None:
-        trainer.resume(state)
-    outcome = trainer.run()
+    with torch.random.fork_rng(devices=[recipe.device] if recipe.device.type == "cuda" else []):
+        trainer = Trainer(recipe.objective(problem), recipe.phases, recipe.loss.seed, observer)
+        if state is not None:
+            trainer.resume(state)
+        outcome = trainer.run()
     if problem.modes and not outcome.failed:
         _normalise_mode(trainer.objective.model, outcome.loss)
     return outcome

@@ -9,6 +9,8 @@ from tfi_cli.problem.objective import Objective
 from tfi_cli.training.phase import Epoch, Phase
 from tfi_cli.training.progress import Observer, Outcome, Record, State
 
+_OWN_STATE = ("phase", "epoch", "step", "memory", "best", "best_loss", "reason")
+
 
 class Trainer:
     """Epochs run in rounds. Only between rounds does the trainer wait for the device, report and offer a checkpoint."""
@@ -16,29 +18,30 @@ class Trainer:
     def __init__(self, objective: Objective, phases: list[Phase], seed: int, observer: Observer) -> None:
         self.objective, self.observer = objective, observer
         self.phases = [phase for phase in phases if phase.epochs]
-        self.generator = torch.Generator().manual_seed(seed)
+        self.generator = torch.default_generator.manual_seed(seed)  # the global one, so that a user's dropout obeys too
         self.phase = self.epoch = self.step = 0
         self.memory: State = {}
         self.best, self.best_loss = objective.weights.clone(), objective.weights.new_tensor(inf)
         self.reason = "no epochs were asked for"
 
     def state(self) -> State:
-        state = {
-            name: getattr(self, name) for name in ("phase", "epoch", "step", "memory", "best", "best_loss", "reason")
-        }
-        return state | {
-            "weights": self.objective.weights,
-            "nodes": self.objective.nodes,
+        objective = self.objective
+        return {name: getattr(self, name) for name in _OWN_STATE} | {
+            "weights": objective.weights,
+            "buffers": dict(objective.model.named_buffers()),
+            "viscosity": objective.viscosity,
+            "nodes": objective.nodes,
             "random": self.generator.get_state(),
         }
 
     def resume(self, state: State) -> None:
-        state = dict(state)
-        self.generator.set_state(state.pop("random"))
-        self.objective.weights.copy_(state.pop("weights"))
-        self.objective.configure(self.objective.viscosity, state.pop("nodes"))
-        for name, value in state.items():
-            setattr(self, name, _moved(value, self.best.device))
+        self.objective.weights.copy_(state["weights"])
+        for name, buffer in self.objective.model.named_buffers():
+            buffer.copy_(state["buffers"][name])
+        self.objective.configure(state["viscosity"], state["nodes"])
+        self.generator.set_state(state["random"])
+        for name in _OWN_STATE:
+            setattr(self, name, _moved(state[name], self.best.device))
 
     def run(self) -> Outcome:
         while self.phase < len(self.phases):
@@ -104,9 +107,10 @@ class Trainer:
 
     def _outcome(self, reason: str, interrupted: bool = False, failed: bool = False) -> Outcome:
         self.objective.weights.copy_(self.best)
-        loss, model = float(self.objective()), self.objective.model
+        model = self.objective.model.eval()
+        loss = float(self.objective())
         model.zero_grad()
-        model.to("cpu", torch.float64).eval()
+        model.to("cpu", torch.float64)
         return Outcome(model, loss, reason, interrupted=interrupted, failed=failed or not isfinite(loss))
 
 

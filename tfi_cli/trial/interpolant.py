@@ -27,11 +27,12 @@ def find_jumps(polygon: Polygon, data: EdgeData, size: float) -> dict[int, tuple
 
 @dataclass(frozen=True, eq=False)
 class Interpolant:
-    """g = J + L[B - J], where J = sum of jump * t / a over the vertices at which the data B jump."""
+    """g = J + L[B - J], where J = `level` + the sum of jump * t / a over the vertices at which the data B jump."""
 
     lifting: Lifting
     data: EdgeData
     jumps: list[tuple[Corner, float]] = field(default_factory=list)
+    level: float = 0.0
 
     def _angles(self, jumps: list[tuple[Corner, float]], points: Tensor, order: Order) -> Jet:
         vertices = torch.tensor([corner.vertex for corner, _ in jumps], device=points.device)
@@ -45,14 +46,15 @@ class Interpolant:
         """B - J on an edge. The angle at each of its own ends is constant along it."""
         polygon = self.lifting.polygon
         end = (edge + 1) % len(polygon)
-        values = self.data[edge](t) - sum(jump for corner, jump in self.jumps if corner.vertex == end)
+        values = self.data[edge](t) - self.level - sum(jump for corner, jump in self.jumps if corner.vertex == end)
         if others := [(corner, jump) for corner, jump in self.jumps if corner.vertex not in (edge, end)]:
             values = values - self._angles(others, polygon.along(edge, t.flatten()), Order.VALUE).value.view_as(t)
         return values
 
     def steps(self, points: Tensor, order: Order) -> Jet:
         """J."""
-        return self._angles(self.jumps, points, order) if self.jumps else Jet(points.new_zeros(order, len(points)))
+        angles = self._angles(self.jumps, points, order) if self.jumps else Jet(points.new_zeros(order, len(points)))
+        return angles.shifted(self.level)
 
     def jet(self, blend: Blend) -> Jet:
         g = blend.lift(lambda edge, t: autograd_derivatives(partial(self.continuous, edge), t, blend.order))

@@ -1,0 +1,47 @@
+"""The level of u from which training starts where the Dirichlet data do not set it."""
+
+import sympy
+import torch
+from sympy import Expr
+from torch import Tensor
+
+from tfi_cli.formula.program import Program
+from tfi_cli.formula.symbols import FIELD, SECOND, U_N, U, X, Y
+from tfi_cli.geometry.quadrature import Rule, corner_rule, edge_rule
+from tfi_cli.problem.statement import Problem
+
+
+def starting_level(problem: Problem) -> float:
+    """The mean of the Dirichlet data or, without any, the constant at which sources and fluxes balance.
+
+    Of several such constants the least positive one is taken, since radiation and the like are in kelvin.
+    """
+    if problem.guess is not None and problem.guess.is_Number:
+        return float(problem.guess)
+    if not problem.fluxes or problem.modes:
+        return 0.0
+    if problem.dirichlet:
+        t = torch.linspace(0, 1, 17, dtype=torch.float64)
+        return float(torch.cat([values(t) for values in problem.dirichlet.values()]).mean())
+    sizes = torch.logspace(-12, 12, 2401, dtype=torch.float64)
+    for levels in (sizes, -sizes):
+        balance = _balance(problem.at(problem.unknowns), levels)
+        for i in (balance[:-1] * balance[1:] < 0).nonzero()[:, 0].tolist():
+            return float(levels[i])
+    return 0.0
+
+
+def _balance(problem: Problem, levels: Tensor) -> Tensor:
+    """For each constant u, the integral of u_n that the edges ask for, less that of lap u that the equation does."""
+    flat = dict.fromkeys([*FIELD[1:], U_N], sympy.S.Zero)
+
+    def integral(residual: Expr, slope: Expr, rule: Rule) -> Tensor:
+        x, y = torch.tensor(rule.points).T
+        demand = Program([-residual.xreplace(flat) / slope.xreplace(flat)], [U, X, Y])
+        return demand(levels[:, None].expand(-1, len(x)), x, y)[0] @ torch.tensor(rule.weights)
+
+    equation, polygon = problem.equation, problem.polygon
+    total = -integral(equation, (equation.diff(SECOND[0]) + equation.diff(SECOND[2])) / 2, corner_rule(polygon, 100))
+    for edge, flux in problem.fluxes.items():
+        total += integral(flux.formula, flux.formula.diff(U_N), edge_rule(polygon, edge, 12))
+    return total
