@@ -1,6 +1,6 @@
 """Run the paper's examples, all or by name, and write their table in docs/results.md.
 
-Finished runs are skipped and interrupted ones resumed. Unless --full is given, the oscillatory examples and the five
+Finished runs are skipped and interrupted ones resumed. Unless --full is given, the oscillatory examples and the further
 seeds of the eikonal one are shortened.
 """
 
@@ -26,18 +26,18 @@ class Row:
     experiment: str
     paper: str
     overrides: tuple[str, ...] = ()
-    seeds: int = 1
+    seeds: range = range(1)
 
     def folders(self, root: Path) -> list[Path]:
-        return [root / "_".join([self.experiment, *self.overrides, f"seed={seed}"]) for seed in range(self.seeds)]
+        return [root / "_".join([self.experiment, *self.overrides, f"seed={seed}"]) for seed in self.seeds]
 
 
 def rows(full: bool) -> list[Row]:
     return [
-        Row("laplace_square", "1e-6", ("sampler.delta=1e-2",), 5),
-        Row("laplace_square", "1e-6", (), 5),
-        Row("laplace_square_adf", "1e-3", ("sampler.delta=1e-2",), 5),
-        Row("laplace_square_adf", "1e-1", (), 5),
+        Row("laplace_square", "1e-6", ("sampler.delta=1e-2",), range(5)),
+        Row("laplace_square", "1e-6", (), range(5)),
+        Row("laplace_square_adf", "1e-3", ("sampler.delta=1e-2",), range(5)),
+        Row("laplace_square_adf", "1e-1", (), range(5)),
         Row("laplace_oscillatory", "2e-3 near the edges, more inside", () if full else TENTH),
         Row("laplace_oscillatory_siren", "like tanh", () if full else TENTH),
         Row("poisson_quad", "1e-9; gradient 1e-7"),
@@ -45,13 +45,13 @@ def rows(full: bool) -> list[Row]:
         Row("nonlinear_poisson", "1e-5; gradient 1e-3"),
         Row("parametric_quad", "1e-6"),
         Row("inverse_heat", "source 0.5%"),
-        Row("eikonal_pentagon", "1e-2", (), 5 if full else 1),
-        *([] if full else [Row("eikonal_pentagon", "1e-2", BRIEF, 5)]),
+        Row("eikonal_pentagon", "1e-2", (), range(5 if full else 1)),
+        *([] if full else [Row("eikonal_pentagon", "1e-2", BRIEF, range(1, 5))]),
     ]
 
 
 def run(row: Row, root: Path) -> None:
-    for seed, path in enumerate(row.folders(root)):
+    for seed, path in zip(row.seeds, row.folders(root), strict=True):
         folder = RunFolder(path)
         if not folder.holds_run():
             command = ["run", f"experiment={row.experiment}", *row.overrides, f"seed={seed}", f"output_dir={path}"]
@@ -83,7 +83,7 @@ def line(row: Row, root: Path) -> list[object]:
     folders = [RunFolder(path) for path in row.folders(root)]
     name = " ".join([row.experiment, *(() if row.overrides in (TENTH, BRIEF) else row.overrides)])
     results = [result for folder in folders if (result := folder.result()) and result["status"] != "interrupted"]
-    if len(results) < row.seeds:
+    if len(results) < len(row.seeds):
         return [f"`{name}`", row.paper, "not run", *[""] * 5]
     phases = folders[0].config()["optimizer"]
     errors = [
@@ -91,7 +91,15 @@ def line(row: Row, root: Path) -> list[object]:
     ]
     budget = f"{phases['adam']['epochs']:,} + {phases['lbfgs']['epochs']:,}"
     seconds = f"{median(result['seconds']['train'] for result in results):.0f}"
-    return [f"`{name}`", row.paper, *errors, remark(row, results), budget, "0-4" if row.seeds > 1 else "0", seconds]
+    return [
+        f"`{name}`",
+        row.paper,
+        *errors,
+        remark(row, results),
+        budget,
+        "-".join(map(str, sorted({row.seeds[0], row.seeds[-1]}))),
+        seconds,
+    ]
 
 
 def main() -> None:

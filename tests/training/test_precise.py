@@ -147,6 +147,13 @@ def test_rows_are_weighted_and_a_fit_that_misses_is_pointed_out(tmp_path):
     assert "misses the data" in fit(1).warnings[0]
 
 
+def test_a_thin_convective_film_is_resolved():
+    config = problem(SQUARE, [1, "-u_n = 1e4*u", "-u_n = 1e4*u", "u_n = 0"], "lap(u) = 0")
+    points = torch.tensor([[0.5, 0.5], [0.9999, 0.0001]], dtype=torch.float64)
+    expected = FiniteElements(plan(config).problem, 500).solve()(points)[0]
+    assert (solve(config, tolerance=1e-3)(points) - expected).abs().max() < 1e-4
+
+
 def test_zero_is_a_solution_like_any_other():
     solution = solve(problem(equation="lap(u) = 0"))
     assert solution.status == "converged" and solution([[0.3, 0.3]]).tolist() == [0]

@@ -1,5 +1,6 @@
-"""The level of u from which training starts where the Dirichlet data do not set it."""
+"""What flux edges imply before any solve: the level of u to start from, and the lengths to resolve."""
 
+import numpy as np
 import sympy
 import torch
 from sympy import Expr
@@ -45,3 +46,15 @@ def _balance(problem: Problem, levels: Tensor) -> Tensor:
     for edge, flux in problem.fluxes.items():
         total += integral(flux.formula, flux.formula.diff(U_N), edge_rule(polygon, edge, 12))
     return total
+
+
+def film_lengths(problem: Problem) -> np.ndarray:
+    """At each vertex, the least k / h of its Robin edges: the distance over which u adapts to their conditions."""
+    lengths, member = np.full(len(problem.vertices), np.inf), problem.at(problem.unknowns)
+    state = {U: sympy.Float(starting_level(problem)), U_N: sympy.S.Zero}
+    for edge, flux in member.fluxes.items():
+        ends = [edge, (edge + 1) % len(lengths)]
+        slopes = Program([flux.formula.diff(symbol).xreplace(state) for symbol in (U_N, U)], [X, Y])
+        k, h = slopes(*torch.tensor(member.polygon.vertices[ends]).T)
+        lengths[ends] = np.fmin(lengths[ends], torch.where(k == 0, torch.inf, k / h).abs().numpy())
+    return lengths

@@ -23,7 +23,7 @@ CUT = 1e-9  # of the largest singular value; the rounding in smaller ones would 
 
 
 def _factors(model: Model, recipe: Precise, size: Size) -> tuple[Tensor, Tensor, Tensor, float]:
-    """A basis T, triangular A and M, and a shift: for coefficients T z, |A z|^2 = energy + shift * mass, |M z|^2 = mass.
+    """A basis T, matrices A and M, and a shift: for coefficients T z, |A z|^2 = energy + shift * mass, |M z|^2 = mass.
 
     QR on the square roots of the integrands orthogonalises the basis without ever squaring its condition number.
     """

@@ -11,6 +11,7 @@ from tfi_cli.errors import Positive, Range
 from tfi_cli.geometry.quadrature import Grading
 from tfi_cli.geometry.samplers import Sampler
 from tfi_cli.problem.model import Model, corner_functions, interpolant
+from tfi_cli.problem.start import film_lengths
 from tfi_cli.problem.statement import Problem
 from tfi_cli.problem.structure import corner_frames, needs_products
 from tfi_cli.trial.expansion import Expansion
@@ -73,7 +74,8 @@ class Precise:
         k = (self.wide.radius or FIRST_RADIUS * GROWTH**level) / polygon.diameter
         units = polygon.area * k**2 / (4 * pi) + 4.2 * polygon.lengths.sum() * k + 30
         units *= GROWTH**level if self.wide.radius else 1
-        finest = np.maximum(np.minimum(polygon.clearances, 10 / k) / (3 * 1.5**level), 1e4 * polygon.resolution)
+        detail = np.minimum(np.minimum(polygon.clearances, film_lengths(problem)), 10 / k)
+        finest = np.maximum(detail / (3 * 1.5**level), 1e4 * polygon.resolution)
         seed = int(np.random.SeedSequence([self.seed, level]).generate_state(1)[0])
         return Size(level, self.wide.units or ceil(units), k, finest, seed)
 
