@@ -61,6 +61,13 @@ def test_launchers_give_the_same_numbers(launcher, tmp_path):
     assert [result["metrics"]["loss"] for result in results(tmp_path / "sweep").values()] == [alone(0), alone(1)]
 
 
+def test_parallel_jobs_divide_the_threads(tmp_path, monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    words = ["run", "-m", "seed=0,1", "tolerance=1e-3", "plots=false", "hydra/launcher=parallel", "output_dir=sweep"]
+    subprocess.run([sys.executable, "-m", "tfi_cli", *words], cwd=tmp_path, check=True)
+    assert [result["threads"] for result in results(tmp_path / "sweep").values()] == [1, 1]
+
+
 def test_the_slurm_config_composes(tfi):
     assert "max_num_timeout: 10" in tfi("run", "hydra/launcher=slurm", "--cfg", "hydra", "-p", "hydra.launcher").out
 

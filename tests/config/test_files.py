@@ -90,6 +90,7 @@ def test_faulty_files(tfi, text, said):
         ("pde.equation='lap(u) = 1'", "pde", {"equation": "lap(u) = 1"}),
         ("boundary.value=x*(1-x)", "boundary", {"value": "x*(1-x)"}),
         ("boundary.edges=[0, atan2(y,x), u_n = 0, 1e-3]", "boundary", {"edges": [0, "atan2(y,x)", "u_n = 0", 1e-3]}),
+        ("boundary.edges.1=y*(1-y)", "boundary", {"edges": [0, "y*(1-y)", "sin(pi*x)", 0]}),
         ("geometry.regular.sides=7", "geometry", {"regular": {"sides": 7}}),
         ("geometry=triangle", "geometry", {"vertices": [[0, 0], [1, 0], [0, 1]]}),
         ("constants={k: 1/2, h: 3}", "constants", {"k": "1/2", "h": 3}),

@@ -39,8 +39,18 @@ HYDRA_ERRORS = (HydraException, OmegaConfBaseException)
 
 
 def as_input_error(error: Exception) -> InputError:
-    lines = [line.strip() for line in str(error.__cause__ or error).splitlines() if line.strip()]
-    return InputError(" ".join(line for line in [str(error).splitlines()[0], *lines[:2]] if "https://" not in line))
+    """The first lines of Hydra's message and of its cause."""
+    lines = [line.strip() for part in (error, error.__cause__ or "") for line in str(part).splitlines()[:2]]
+    return InputError(" ".join(line for line in dict.fromkeys(lines) if line and "https://" not in line))
+
+
+def _is_option(override: Override) -> bool:
+    return override.key_or_group in (*GROUPS, "experiment", "preset") and not isinstance(override.value(), dict)
+
+
+def _label(override: Override) -> str:
+    value = str(override.value())
+    return f"{override.key_or_group}={Path(value).stem if override.key_or_group == 'experiment' else value}"
 
 
 class Composer(ConfigLoaderImpl):
@@ -126,11 +136,11 @@ class Composer(ConfigLoaderImpl):
             key, line = override.key_or_group, override.input_line or ""
             if key.startswith("hydra") or override.is_delete():
                 words.append(line)
-            elif not override.is_sweep_override() and (
-                key not in (*GROUPS, "experiment", "preset") or isinstance(override.value(), dict)
-            ):
+            elif override.is_sweep_override():
+                continue
+            elif not _is_option(override):
                 words.append("++" + line.lstrip("+"))  # the schema, not Hydra, judges new keys
-            elif not override.is_sweep_override() and not isinstance(override.value(), str):
+            elif not isinstance(override.value(), str):
                 raise InputError(f"{key}: {override.value()!r} is no option. See tfi list.")
         return words
 
@@ -146,11 +156,7 @@ class Composer(ConfigLoaderImpl):
             config_name, self._translate(overrides), run_mode, from_shell, validate_sweep_overrides
         )
         task = [override for override in self.parse(overrides) if not override.is_hydra_override()]
-        label = [
-            f"{o.key_or_group}={Path(str(o.value())).stem if o.key_or_group == 'experiment' else o.value()}"
-            for o in task
-            if o.key_or_group in self.swept
-        ]
+        label = [_label(override) for override in task if override.key_or_group in self.swept]
         with open_dict(config.hydra):
             config.hydra.overrides.task = [override.input_line for override in task]
             config.hydra.job.override_dirname = re.sub(r"[^\w.,=+-]", "_", ",".join(label))[:150]

@@ -135,7 +135,7 @@ class Document:
         if "_target_" in keys:
             self.choose(group, "custom")
         if set(keys) & set(alternatives := ALTERNATIVES.get(group, ())):
-            withdrawn = {key: None for key in alternatives if key not in keys or key in ("value", "edges")}
+            withdrawn = {key: None for key in alternatives if key not in keys}
             self.values = merged(self.values, {group: withdrawn})
 
     def overlay(self, top: "Document") -> None:

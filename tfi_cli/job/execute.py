@@ -80,7 +80,7 @@ def _execute(
     references = [plan.reference(setting) for setting in settings]
     recorder = Recorder(folder, display, plan.settings.checkpoint_seconds, checkpoint, (settings[0], references[0]))
     seconds = {"setup": time.perf_counter() - started}
-    with plan.threads():
+    with plan.threads() as threads:
         outcome = train(plan.problem, plan.recipe, recorder, checkpoint["training"] if checkpoint else None)
     seconds["train"] = recorder.seconds
     recorder.close(outcome)
@@ -108,6 +108,7 @@ def _execute(
             "metrics": metrics,
             "unknowns": model.unknown_values() if model else {},
             "eigenvalues": model.eigenvalues if model else [],
+            "threads": threads,
             "seconds": seconds | {"total": recorder.earlier_seconds + time.perf_counter() - started},
         }
     )

@@ -95,7 +95,7 @@ class Plan:
         return exact_reference(self.problem.at(setting))
 
     @contextmanager
-    def threads(self) -> Iterator[None]:
+    def threads(self) -> Iterator[int]:
         """Adam and L-BFGS gain little from a second thread, and on one their digits are the same in any sweep."""
         before = torch.get_num_threads()
         small = isinstance(self.recipe, Deep) and not any(
@@ -103,6 +103,6 @@ class Plan:
         )
         torch.set_num_threads(self.settings.threads or (1 if small else before))
         try:
-            yield
+            yield torch.get_num_threads()
         finally:
             torch.set_num_threads(before)

@@ -91,12 +91,18 @@ class DistanceTrial(Trial):
 
 
 @dataclass(frozen=True)
-class Transfinite:
-    """The paper's trial function. `scale` multiplies the network's output; None estimates it from the problem."""
+class Options:
+    """`scale` multiplies the network's output; None estimates it from the problem."""
 
     corners: bool = False
     jumps: bool = False
     scale: Positive | None = 1.0
+
+
+@dataclass(frozen=True)
+class Transfinite(Options):
+    """The paper's trial function."""
+
     coordinates: Literal["wachspress", "mean_value"] = "wachspress"
 
     def lifting(self, polygon: Polygon, edges: tuple[int, ...]) -> Lifting:
@@ -106,12 +112,8 @@ class Transfinite:
 
 
 @dataclass(frozen=True)
-class Coons:
+class Coons(Options):
     """The same, with the bilinear Coons patch as L."""
-
-    corners: bool = False
-    jumps: bool = False
-    scale: Positive | None = 1.0
 
     def lifting(self, polygon: Polygon, edges: tuple[int, ...]) -> Lifting:
         if not polygon.is_rectangle():
@@ -120,12 +122,8 @@ class Coons:
 
 
 @dataclass(frozen=True)
-class Distance:
+class Distance(Options):
     """The approximate distance function that the paper compares with."""
-
-    corners: bool = False
-    jumps: bool = False
-    scale: Positive | None = 1.0
 
     def lifting(self, polygon: Polygon, edges: tuple[int, ...]) -> Lifting:
         if not edges:
