@@ -38,7 +38,7 @@ def _single(composed: DictConfig) -> int | Exception:
     """An error is handed back, since Hydra would add a line of its own to one that passed through it."""
     try:
         return _solve(composed)
-    except (InputError, SolveError) as error:
+    except (InputError, SolveError, *HYDRA_ERRORS) as error:
         return error
 
 
