@@ -63,7 +63,7 @@ def test_a_run_fills_its_folder_and_tensorboard(tfi):
     assert b"sin(pi*x)" in events.Tensors("config")[0].tensor_proto.string_val[0]
     (content,) = events.PluginTagToContent("hparams").values()
     hparams = HParamsPluginData.FromString(content).session_start_info.hparams
-    assert (hparams["sampler.delta"].number_value, hparams["network"].string_value) == (1e-4, "MLP")
+    assert (hparams["sampler.delta"].number_value, hparams["network"].string_value) == (1e-4, "mlp")
 
     Path("run").rename("moved")
     loaded, points = tfi_cli.load("moved"), np.array([[0.5, 0.5], [0.25, 1]])

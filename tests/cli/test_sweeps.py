@@ -26,13 +26,13 @@ def test_a_sweep_and_its_report(tfi):
     found = results()
     assert list(found)[:2] == ["0_seed=0,trial=tfi", "1_seed=0,trial=coons"]
     assert found["2_seed=1,trial=tfi"]["metrics"]["loss"] == alone(1)
-    assert "Coons" in tfi("report", "sweep").out
+    assert "coons" in tfi("report", "sweep").out
     with open("sweep/report.csv") as file:
         first, second = csv.DictReader(file)
     assert list(first)[:2] == ["trial", "runs"] and (first["trial"], first["runs"], second["trial"]) == (
-        "Transfinite",
+        "tfi",
         "3",
-        "Coons",
+        "coons",
     )
     errors = sorted(result["metrics"]["max_abs_error"] for name, result in found.items() if name.endswith("tfi"))
     assert [float(first[f"max_abs_error.{part}"]) for part in ("min", "median", "max")] == errors

@@ -1,6 +1,7 @@
 """TensorBoard events, written straight from their protocol buffers."""
 
 import os
+import re
 import struct
 import time
 from pathlib import Path
@@ -15,16 +16,24 @@ from tensorboard.summary.writer.record_writer import RecordWriter
 from tfi_cli.errors import SolveError
 
 FLOAT32_MAX = 3.4e38
+_OPTIONS = {"Transfinite": "tfi", "Distance": "adf", "CornerGauss": "gauss", "in_order": "phases"}
+
+
+def _option(target: str) -> str:
+    """One of our classes by the name of its option; a user's by its own."""
+    name = target.rpartition(".")[2]
+    snake_case = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).lower()
+    return _OPTIONS.get(name, snake_case) if target.startswith("tfi_cli.") else target
 
 
 def flatten(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Dotted keys. A `_target_` is shortened to its class and stands for its section."""
+    """Dotted keys. A `_target_` stands for its section."""
     flat: dict[str, Any] = {}
     for key, value in config.items():
         if isinstance(value, dict):
             flat |= flatten(value, f"{prefix}{key}.")
         elif key == "_target_":
-            flat[prefix[:-1]] = str(value).rpartition(".")[2]
+            flat[prefix[:-1]] = _option(str(value))
         elif value is not None:
             flat[prefix + str(key)] = value if isinstance(value, bool | int | float) else str(value)
     return flat
