@@ -5,5 +5,5 @@ defaults:
   - sampler: sobol   # a lattice has straight gaps, in which a sharp network can hide a step
 optimizer: vanishing_viscosity
 network: {width: 16, depth: 3}
-sampler: {points: 5000, delta: 0}
+sampler: {points: 2000, delta: 0}
 trial: {scale: null}

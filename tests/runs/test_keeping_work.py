@@ -71,7 +71,7 @@ def test_a_signalled_run_resumes_elsewhere_to_the_same_numbers(tfi, inverse, num
     [
         ([], 49),
         ([], 70),
-        (["optimizer=gauss_newton", "optimizer.epochs=12", "network.width=8"], 3),
+        (["optimizer=gauss_newton", "optimizer.epochs=12", "network.width=8", "optimizer.add_points=20"], 3),
         (["optimizer._target_=torch.optim.Adam", "optimizer.epochs=30", "optimizer.lr=0.01"], 3),
         (["network._target_=keeping.Noisy", "optimizer.adam.epochs=6", "optimizer.lbfgs.epochs=0"], 2),
         (["preset=precise"], 0),

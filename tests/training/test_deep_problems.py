@@ -74,7 +74,7 @@ def test_several_parameters_and_unknowns_together(tmp_path):
 
 @pytest.mark.parametrize("equation", ["norm(grad(u)) = 1", "1 = u_x^2 + u_y^2"])
 def test_viscosity_picks_the_distance_function_at_any_scale(equation):
-    stages = {f"stage{i}": {"epochs": 6 if i < 5 else 0} for i in range(1, 7)}
+    stages = {f"stage{i}": {"epochs": 6 if i < 5 else 0} for i in range(1, 10)}
     config = problem(np.array(SQUARE) * 100, 0, equation, exact="min(x, y, 100 - x, 100 - y)")
     solution = solve(config, preset="viscous", sampler={"points": 400}, network={"width": 12}, optimizer=stages)
     assert solution.metrics["max_abs_error"] < 6 and solution.metrics["error_estimate"] is None

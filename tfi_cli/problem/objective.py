@@ -8,17 +8,19 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from tfi_cli.geometry.samplers import CornerGauss
+from tfi_cli.geometry.samplers import CornerGauss, Sobol, sample
 from tfi_cli.problem.forms import Linearisation
 from tfi_cli.problem.losses import Loss
 from tfi_cli.problem.model import Model
 from tfi_cli.problem.terms import Term
 from tfi_cli.trial.fields import Chunk, FastField, Field, LiteralField, linear_part
+from tfi_cli.trial.functions import Trial
 from tfi_cli.trial.networks import MLP, Siren
 
 Batch = list[Tensor | None]
 """For each term, the indices of the points to use, or None for all."""
 FIRST_NODES, MOST_NODES = 16, 256
+CANDIDATES = 60  # for each point that is added
 
 
 class Objective:
@@ -47,22 +49,42 @@ class Objective:
             parameter.grad = grad.view_as(parameter)
         self.unknowns, self.unknowns_gradient = self.weights.split(sizes)[-1], self.gradient.split(sizes)[-1]
         self.parts: dict[str, Tensor] = {}
+        self.added: dict[int, Tensor] = {}
         self._prepare()
 
-    def _prepare(self) -> None:
-        self.terms = [term.to(self.weights) for _, term in self.pairs]
-        self.fields: list[Field] = []
-        with torch.no_grad():
-            for trial, term in self.pairs:
-                fixed = linear_part(trial, self.host_expansion, term.points, term.form.channels, self.weights)
-                self.fields.append(FastField(trial, fixed, self.nodes) if self.fast else LiteralField(trial, fixed))
+    @torch.no_grad()
+    def _field(self, trial: Trial, term: Term) -> Field:
+        fixed = linear_part(trial, self.host_expansion, term.points, term.form.channels, self.weights)
+        return FastField(trial, fixed, self.nodes) if self.fast else LiteralField(trial, fixed)
 
-    def configure(self, viscosity: float, nodes: int) -> None:
-        if (viscosity, nodes) != (self.viscosity, self.nodes):
+    def _prepare(self) -> None:
+        pairs = [(trial, term.extended(self.added.get(i))) for i, (trial, term) in enumerate(self.pairs)]
+        self.terms = [term.to(self.weights) for _, term in pairs]
+        self.fields = [self._field(*pair) for pair in pairs]
+
+    def configure(self, viscosity: float, nodes: int, added: dict[int, Tensor] | None = None) -> None:
+        """`added` holds further points for some of the terms."""
+        if (viscosity, nodes) != (self.viscosity, self.nodes) or added:
             if viscosity != self.viscosity:
                 self.pairs = self.loss.terms(self.model, viscosity)
-            self.viscosity, self.nodes = viscosity, nodes
+            self.viscosity, self.nodes, self.added = viscosity, nodes, added or self.added
             self._prepare()
+
+    @torch.no_grad()
+    def add_points(self, count: int, generator: torch.Generator) -> None:
+        """Draw `count` more points for the equation, from many candidates, with odds as their squared residuals."""
+        added = dict(self.added)
+        for i, (trial, term) in enumerate(self.pairs):
+            if term.name == "equation":
+                seed = int(torch.randint(2**31, (), generator=generator))
+                candidates = torch.tensor(sample(Sobol(CANDIDATES * count, 0), trial.polygon, seed).points)
+                table = term.form.table(candidates).to(self.weights)
+                chunks = self._field(trial, replace(term, points=candidates)).chunks(None)
+                residuals = torch.cat([term.form(c.u, self.unknowns, table[:, c.rows]).value for c in chunks])
+                odds = residuals.double().square().nan_to_num(0, 0, 0).cpu() + 1e-300
+                chosen = candidates[torch.multinomial(odds, count, generator=generator)]
+                added[i] = torch.cat([added.get(i, chosen[:0]), chosen])
+        self.configure(self.viscosity, self.nodes, added)
 
     @torch.no_grad()
     def resolve_traces(self) -> None:

@@ -46,6 +46,13 @@ class Term:
         points, weights = torch.cat([term.points for term in terms]), torch.cat([term.weights for term in terms])
         return replace(terms[0], points=points, weights=weights, table=torch.cat([term.table for term in terms], dim=1))
 
+    def extended(self, points: Tensor | None) -> "Term":
+        """With more points. They crowd into thin layers, so each counts for little: enough to stop a spike there."""
+        if points is None:
+            return self
+        weights = (self.weights.mean() / 100).expand(len(points))
+        return Term.joined([self, replace(self, points=points, weights=weights, table=self.form.table(points))])
+
     def times(self, factor: float) -> "Term":
         return replace(self, weights=self.weights * factor)
 

@@ -1,10 +1,11 @@
 """Levenberg-Marquardt on all weights, with geodesic acceleration (Transtrum and Sethna, 2012)."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import torch
 
-from tfi_cli.errors import Epochs, NonNegative
+from tfi_cli.errors import Epochs, NonNegative, Range
 from tfi_cli.problem.objective import Objective
 from tfi_cli.training.phase import Epoch
 from tfi_cli.training.progress import State
@@ -15,10 +16,14 @@ PROBE = 0.1  # the fraction of a step over which the residuals' second derivativ
 
 @dataclass(frozen=True)
 class GaussNewton:
-    """An epoch is one Jacobian, and as many dampings as it takes to lower the loss."""
+    """An epoch is one Jacobian, and as many dampings as it takes to lower the loss.
+
+    First, `add_points` collocation points are added where the residual is largest.
+    """
 
     epochs: Epochs
     viscosity: NonNegative = 0.0
+    add_points: Annotated[int, Range(0, 10_000)] = 0
 
     def epoch(self, objective: Objective, state: State, generator: torch.Generator) -> Epoch:
         weights = objective.weights

@@ -19,7 +19,7 @@ class Epoch(NamedTuple):
 
 
 class Phase(Protocol):
-    """An optimizer with a budget. It may also have a `viscosity`, for a first-order equation."""
+    """An optimizer with a budget. It may also have a `viscosity` and `add_points`, as GaussNewton does."""
 
     @property
     def epochs(self) -> int: ...

@@ -31,6 +31,7 @@ class Trainer:
             "buffers": dict(objective.model.named_buffers()),
             "viscosity": objective.viscosity,
             "nodes": objective.nodes,
+            "added": objective.added,
             "random": self.generator.get_state(),
         }
 
@@ -38,7 +39,7 @@ class Trainer:
         self.objective.weights.copy_(state["weights"])
         for name, buffer in self.objective.model.named_buffers():
             buffer.copy_(state["buffers"][name])
-        self.objective.configure(state["viscosity"], state["nodes"])
+        self.objective.configure(state["viscosity"], state["nodes"], state["added"])
         self.generator.set_state(state["random"])
         for name in _OWN_STATE:
             setattr(self, name, _moved(state[name], self.best.device))
@@ -46,10 +47,9 @@ class Trainer:
     def run(self) -> Outcome:
         while self.phase < len(self.phases):
             phase = self.phases[self.phase]
-            name, viscosity = type(phase).__name__, getattr(phase, "viscosity", 0.0)
-            if self.epoch == 0 and (self.phase == 0 or viscosity != self._viscosity_before()):
-                self.best_loss.fill_(inf)  # the losses of different equations cannot be compared
-            self.objective.configure(viscosity, self.objective.nodes)
+            name = type(phase).__name__
+            if self.epoch == 0:
+                self._open_phase(phase)
             self.objective.resolve_traces()
             records, stop = self._round(phase, name)
             self.observer.record(records, sum(phase.epochs for phase in self.phases), self.objective.model)
@@ -66,8 +66,13 @@ class Trainer:
                 return self._outcome(f"stopped on request after epoch {self.step:,}", interrupted=True)
         return self._outcome(self.reason)
 
-    def _viscosity_before(self) -> float:
-        return getattr(self.phases[self.phase - 1], "viscosity", 0.0)
+    def _open_phase(self, phase: Phase) -> None:
+        viscosity, points = getattr(phase, "viscosity", 0.0), getattr(phase, "add_points", 0)
+        if points:  # where the equation that has been trained on is met worst
+            self.objective.add_points(points, self.generator)
+        if points or viscosity != self.objective.viscosity:
+            self.best_loss.fill_(inf)  # the losses of different equations, or on other points, cannot be compared
+        self.objective.configure(viscosity, self.objective.nodes)
 
     def _round(self, phase: Phase, name: str) -> tuple[list[Record], str | None]:
         epochs: list[Epoch] = []
