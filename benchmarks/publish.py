@@ -23,7 +23,11 @@ def table(header: list[str], rows: list[list[object]]) -> str:
 
 
 def short(value: float | None) -> str:
-    return "" if value is None else f"{value:.1e}".replace("e-0", "e-").replace("e+00", "").replace("e+0", "e")
+    return (
+        ""
+        if value is None
+        else f"{value:.1e}".replace("e-0", "e-").replace("e+00", "").replace("e+0", "e").replace("e+", "e")
+    )
 
 
 def publish(page: str, name: str, text: str) -> None:

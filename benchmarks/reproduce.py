@@ -1,7 +1,7 @@
 """Run the paper's examples, all or by name, and write their table in docs/results.md.
 
-Finished runs are skipped and interrupted ones resumed. Unless --full is given, the oscillatory examples and the further
-seeds of the eikonal one are shortened.
+Finished runs are skipped and interrupted ones resumed. The oscillatory, inverse and eikonal examples, which take hours
+together, are shortened unless --full is given.
 """
 
 import argparse
@@ -18,7 +18,9 @@ from tfi_cli.geometry.polygon import Polygon
 from tfi_cli.runs.folder import RunFolder
 
 TENTH = ("optimizer.adam.epochs=7500", "optimizer.lbfgs.epochs=500", "dtype=float32")
-BRIEF = ("optimizer.lbfgs.epochs=500", "dtype=float32")
+INVERSE, EIKONAL = ("optimizer.lbfgs.epochs=10000",), ("optimizer.lbfgs.epochs=1000",)
+BRIEF = ("optimizer.adam.epochs=300", "optimizer.lbfgs.epochs=150", "dtype=float32")
+SHORTENED = (TENTH, INVERSE, EIKONAL, BRIEF)
 
 
 @dataclass(frozen=True)
@@ -44,8 +46,8 @@ def rows(full: bool) -> list[Row]:
         *(Row("poisson_quad_ritz", "1e-4; energy 2e-6", (f"sampler.order={order}",)) for order in (2, 3, 5, 6, 7)),
         Row("nonlinear_poisson", "1e-5; gradient 1e-3"),
         Row("parametric_quad", "1e-6"),
-        Row("inverse_heat", "source 0.5%"),
-        Row("eikonal_pentagon", "1e-2", (), range(5 if full else 1)),
+        Row("inverse_heat", "source 0.5%", () if full else INVERSE),
+        Row("eikonal_pentagon", "1e-2", () if full else EIKONAL, range(5 if full else 1)),
         *([] if full else [Row("eikonal_pentagon", "1e-2", BRIEF, range(1, 5))]),
     ]
 
@@ -65,13 +67,13 @@ def run(row: Row, root: Path) -> None:
 
 def remark(row: Row, results: list[dict]) -> str:
     first = results[0]
+    notes = ["**shortened**" + ", in float32" * ("dtype=float32" in row.overrides)] * (row.overrides in SHORTENED)
     if row.experiment == "poisson_quad_ritz":
         return f"energy off by {short(first['metrics']['loss'] - 103 / 48)}"
     if row.experiment == "inverse_heat":
         x, y = fan(Polygon(np.array([[0, 0], [1, 0], [1, 0.5], [0.5, 1], [0, 0.5]]))).points.T
         found = np.array(list(first["unknowns"].values())) @ [x**0, x, y, x * x, y * y, x * y]
-        return f"source off by {np.abs(found - 60 * (x + y)).max() / 90:.3%} of its peak"
-    notes = ["**shortened**, in float32"] * (row.overrides in (TENTH, BRIEF))
+        notes.append(f"source off by {np.abs(found - 60 * (x + y)).max() / 90:.3%} of its peak")
     if len(results) > 1:
         notes.append(f"worst seed {short(max(result['metrics']['max_abs_error'] for result in results))}")
     if failed := sum(result["status"] == "failed" for result in results):
@@ -81,7 +83,7 @@ def remark(row: Row, results: list[dict]) -> str:
 
 def line(row: Row, root: Path) -> list[object]:
     folders = [RunFolder(path) for path in row.folders(root)]
-    name = " ".join([row.experiment, *(() if row.overrides in (TENTH, BRIEF) else row.overrides)])
+    name = " ".join([row.experiment, *(() if row.overrides in SHORTENED else row.overrides)])
     results = [result for folder in folders if (result := folder.result()) and result["status"] != "interrupted"]
     if len(results) < len(row.seeds):
         return [f"`{name}`", row.paper, "not run", *[""] * 5]
