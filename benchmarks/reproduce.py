@@ -18,7 +18,7 @@ from tfi_cli.geometry.polygon import Polygon
 from tfi_cli.runs.folder import RunFolder
 
 TENTH = ("optimizer.adam.epochs=7500", "optimizer.lbfgs.epochs=500", "dtype=float32")
-INVERSE, EIKONAL = ("optimizer.lbfgs.epochs=10000",), ("optimizer.lbfgs.epochs=1000",)
+INVERSE, EIKONAL = ("optimizer.lbfgs.epochs=10000",), ("optimizer.lbfgs.epochs=1000", "dtype=float32")
 BRIEF = ("optimizer.adam.epochs=300", "optimizer.lbfgs.epochs=150", "dtype=float32")
 SHORTENED = (TENTH, INVERSE, EIKONAL, BRIEF)
 

@@ -12,5 +12,5 @@ exact: min(y, 1 - x, (1.5 - x - y)/sqrt(2), (0.5 + x - y)/sqrt(2), x)
 network: {width: 30, depth: 4}
 sampler: {points: 14382}
 optimizer:
-  adam: {epochs: 2000, viscosity: 0.03}
+  adam: {epochs: 2000, viscosity: 0.3}
   lbfgs: {epochs: 5000}

@@ -78,3 +78,9 @@ def test_viscosity_picks_the_distance_function_at_any_scale(equation):
     config = problem(np.array(SQUARE) * 100, 0, equation, exact="min(x, y, 100 - x, 100 - y)")
     solution = solve(config, preset="viscous", sampler={"points": 400}, network={"width": 12}, optimizer=stages)
     assert solution.metrics["max_abs_error"] < 6 and solution.metrics["error_estimate"] is None
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_papers_eikonal_recipe_finds_the_positive_solution(seed):
+    solution = solve("eikonal_pentagon", seed=seed, sampler={"points": 500}, optimizer=epochs(200, 30))
+    assert solution([[0.5, 0.4]])[0] > 0.2

@@ -2,6 +2,7 @@
 
 import re
 from argparse import Namespace
+from pathlib import Path
 
 from tfi_cli.cli.run import composer_for
 from tfi_cli.config.overrides import for_hydra
@@ -20,7 +21,7 @@ def _rounded(formula: str) -> str:
 def main(arguments: Namespace) -> int:
     plan = Plan.of(composer_for(arguments).compose([for_hydra(word, sweep=False) for word in arguments.overrides]))
     pictures = list(of_problem(plan))
-    path = new_directory(plan.settings.output_dir, default_parent(plan) / "show")
+    path = new_directory(plan.settings.output_dir, Path("runs/show") / default_parent(plan).name)
     if not plan.settings.overwrite:
         require_empty(path, "Choose a new folder, or set overwrite=true.")
     problem = plan.problem
