@@ -19,7 +19,7 @@ from tfi_cli.runs.folder import RunFolder
 
 TENTH = ("optimizer.adam.epochs=7500", "optimizer.lbfgs.epochs=500", "dtype=float32")
 INVERSE, EIKONAL = ("optimizer.lbfgs.epochs=10000",), ("optimizer.lbfgs.epochs=1000", "dtype=float32")
-BRIEF = ("optimizer.adam.epochs=300", "optimizer.lbfgs.epochs=150", "dtype=float32")
+BRIEF = (*EIKONAL, "sampler.points=1500")
 SHORTENED = (TENTH, INVERSE, EIKONAL, BRIEF)
 
 
@@ -74,6 +74,7 @@ def remark(row: Row, results: list[dict]) -> str:
         x, y = fan(Polygon(np.array([[0, 0], [1, 0], [1, 0.5], [0.5, 1], [0, 0.5]]))).points.T
         found = np.array(list(first["unknowns"].values())) @ [x**0, x, y, x * x, y * y, x * y]
         notes.append(f"source off by {np.abs(found - 60 * (x + y)).max() / 90:.3%} of its peak")
+    notes += ["a tenth of the points"] * (row.overrides == BRIEF)
     if len(results) > 1:
         notes.append(f"worst seed {short(max(result['metrics']['max_abs_error'] for result in results))}")
     if failed := sum(result["status"] == "failed" for result in results):

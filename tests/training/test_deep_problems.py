@@ -82,5 +82,5 @@ def test_viscosity_picks_the_distance_function_at_any_scale(equation):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_the_papers_eikonal_recipe_finds_the_positive_solution(seed):
-    solution = solve("eikonal_pentagon", seed=seed, sampler={"points": 500}, optimizer=epochs(200, 30))
+    solution = solve("eikonal_pentagon", seed=seed, sampler={"points": 200}, optimizer={"lbfgs": {"epochs": 30}})
     assert solution([[0.5, 0.4]])[0] > 0.2
