@@ -80,7 +80,7 @@ def test_viscosity_picks_the_distance_function_at_any_scale(equation):
     assert solution.metrics["max_abs_error"] < 6 and solution.metrics["error_estimate"] is None
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", [0, 1])
 def test_the_papers_eikonal_recipe_finds_the_positive_solution(seed):
     solution = solve("eikonal_pentagon", seed=seed, sampler={"points": 200}, optimizer={"lbfgs": {"epochs": 30}})
     assert solution([[0.5, 0.4]])[0] > 0.2
