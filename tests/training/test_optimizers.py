@@ -46,6 +46,19 @@ def test_the_compact_form_equals_bfgs_updates_after_the_ring_has_wrapped():
     torch.testing.assert_close(lbfgs.descent(state, steps[0]), -inverse @ steps[0])
 
 
+@pytest.mark.parametrize("unit", [1.0, 1e-10])
+def test_lbfgs_keeps_its_history_after_a_very_short_first_step(unit):
+    class Bowl:
+        squares, nodes = True, 0
+        weights, steepness = torch.full((4,), unit, dtype=torch.float64), torch.tensor([1, 10, 100, 1000]).double()
+
+        def __call__(self):
+            self.gradient = 2 * self.steepness * self.weights / unit**2
+            return 1 + self.steepness @ (self.weights / unit) ** 2
+
+    assert lbfgs.LBFGS(1, iterations=40).epoch(Bowl(), {}, None).loss < 1 + 1e-10
+
+
 @pytest.mark.parametrize("first", [1e-6, 1.0, 1e6])
 def test_the_line_search_meets_both_conditions_and_backs_off_from_nan(first):
     def probe(t):

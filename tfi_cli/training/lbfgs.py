@@ -45,6 +45,13 @@ def descent(state: State, gradient: Tensor) -> Tensor:
     return torch.addmv(reduced, s.T, beta, beta=-1, alpha=-1)
 
 
+def first_trial(state: State, slope: float) -> float:
+    """Twice the last step, within limits. A far shorter one may not change the loss by more than its rounding; the
+    search then fails and the history is lost.
+    """
+    return min(max(2 * state["step"], 0.1), 1.0) if state["pairs"] else 0.1 / (-slope) ** 0.5
+
+
 @dataclass(frozen=True)
 class LBFGS:
     """An epoch is `iterations` line searches on all points. `log_loss` defaults to true for a sum of squares."""
@@ -78,9 +85,7 @@ class LBFGS:
             origin, direction = weights.clone(), descent(state, state["gradient"])
             found = start = Probe(0.0, state["value"], float(state["gradient"] @ direction), state["gradient"])
             if start.slope < 0:
-                found = strong_wolfe(
-                    probe, start, min(1.0, 2 * state["step"]) if state["pairs"] else 0.1 / (-start.slope) ** 0.5
-                )
+                found = strong_wolfe(probe, start, first_trial(state, start.slope))
             if found is not start:
                 torch.add(origin, direction, alpha=found.step, out=weights)
                 remember(state, found.step * direction, found.gradient - start.gradient)
