@@ -12,9 +12,8 @@ data: {file: data/inverse_heat.csv, weight: 1.0e+5}
 reference:
   unknowns: {a0: 0, a1: 60, a2: 60, a3: 0, a4: 0, a5: 0}
 
-trial: {corners: true}   # our addition: u goes as r^(4/3) at the obtuse corners
 network: {width: 20, depth: 4}
 sampler: {points: 1791}
 optimizer:
   adam: {epochs: 10000}
-  lbfgs: {epochs: 90000, history: 1500}   # with 400 pairs the loss stalls near 0.15
+  lbfgs: {epochs: 90000, history: 1500}   # a pair for each weight: the weighted data make this loss stiff

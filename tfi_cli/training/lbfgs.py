@@ -22,7 +22,8 @@ def forget(state: State, weights: Tensor, size: int) -> None:
     state.update(inverse=weights.new_zeros(size, size), curvatures=weights.new_zeros(size))
 
 
-def remember(state: State, s: Tensor, y: Tensor) -> None:
+def remember(state: State, s: Tensor, y: Tensor, step: float = 1.0) -> None:
+    """`step` is the fraction of the proposed direction that s was."""
     curvature, yy, ss = torch.stack([s @ y, y @ y, s @ s]).tolist()
     if not curvature > 1e-12 * (yy * ss) ** 0.5:
         return
@@ -31,9 +32,11 @@ def remember(state: State, s: Tensor, y: Tensor) -> None:
     state["s"][slot], state["y"][slot], state["curvatures"][slot] = s, y, curvature
     inverse[:, slot] = inverse @ (state["s"] @ y) / -curvature
     inverse[slot, slot] = 1 / curvature
-    # The usual s.y / y.y is set by the stiffest directions, which a long history already knows. |s| / |y| is far
-    # larger, and lets the search into the flat ones.
-    state.update(pairs=state["pairs"] + 1, gamma=(ss / yy) ** 0.5)
+    # gamma scales the directions that the history has not seen. The usual s.y / y.y is set by the stiffest ones, which
+    # a long history already knows; up to |s| / |y| lets the search into the flat ones. Too much shortens every step,
+    # so gamma follows the steps, and settles where they are about a third.
+    gamma = min(max(state["gamma"] * (3 * step) ** 0.5, curvature / yy), (ss / yy) ** 0.5)
+    state.update(pairs=state["pairs"] + 1, gamma=gamma)
 
 
 def descent(state: State, gradient: Tensor) -> Tensor:
@@ -88,7 +91,7 @@ class LBFGS:
                 found = strong_wolfe(probe, start, first_trial(state, start.slope))
             if found is not start:
                 torch.add(origin, direction, alpha=found.step, out=weights)
-                remember(state, found.step * direction, found.gradient - start.gradient)
+                remember(state, found.step * direction, found.gradient - start.gradient, found.step)
                 state.update(step=found.step, value=found.value, gradient=found.gradient)
                 continue
             weights.copy_(origin)
