@@ -1,12 +1,13 @@
 """Which figures a run draws, and which `tfi show` draws."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import torch
+from torch import Tensor
 
-from tfi_cli.geometry.mesh import fan
-from tfi_cli.jet import Order
+from tfi_cli.geometry.mesh import Mesh, fan
+from tfi_cli.jet import Jet, Order
 from tfi_cli.job.plan import Plan
 from tfi_cli.problem.model import Solved, interpolant
 from tfi_cli.problem.statement import Problem, Setting
@@ -25,10 +26,14 @@ def _title(setting: Setting) -> str:
     return ", ".join(f"{name} = {value:g}" for name, value in setting.items())
 
 
-def _points(plan: Plan, member: Problem) -> bytes:
-    groups = {"training points": training_points(member, plan.recipe).points}
-    if member.data is not None:
-        groups["observations"] = member.data.points
+def _points(plan: Plan, setting: Setting) -> bytes:
+    """A family with observations is drawn at the values that have the most of them."""
+    observed = {}
+    if (data := plan.problem.data) is not None:
+        setting, rows = max(data.groups(), key=lambda group: len(group[1]))
+        observed[f"observations at {_title(setting)}" if setting else "observations"] = data.points[rows]
+    member = plan.problem.at(setting)
+    groups = {"training points": training_points(member, plan.recipe).points} | observed
     return figures.points(member.polygon, member.labels, list(member.fluxes), groups)
 
 
@@ -55,18 +60,37 @@ def of_run(plan: Plan, model: Solved, comparisons: list[Comparison], history: Hi
     if problem.modes:
         yield "modes", _modes(model)
     else:
-        rows = [_solution(problem, *pair) for pair in zip(settings, comparisons, strict=True)][
-            :: -(-len(settings) // 3)
-        ]
+        errors = [comparison.errors().get("max_abs_error", 0) for comparison in comparisons]
+        last = len(settings) - 1
+        worst = max(range(1, last), key=lambda i: (errors[i], -abs(2 * i - last)), default=0)
+        rows = [_solution(problem, settings[i], comparisons[i]) for i in sorted({0, worst, last})]
         yield "solution", figures.fields([panel for row in rows for panel in row], len(rows[0]) if len(rows) > 1 else 2)
-    yield "points", _points(plan, problem.at(settings[0]))
+    yield "points", _points(plan, settings[0])
     for name, prefixes in {"loss": ("loss", "error/max_abs", "relative_estimate"), "unknowns": ("unknowns/",)}.items():
         if curves := {column: [history.curve(column)] for column in history.columns if column.startswith(prefixes)}:
             yield name, figures.curves(curves, name, log=name == "loss")
 
 
+def _with_laplacian(member: Problem, mesh: Mesh, name: str, field: Callable[[Tensor, Order], Jet], title: str) -> bytes:
+    """A Laplacian that spans many decades is drawn by its logarithm. Whether it is bounded shows only close to the
+    vertices, so it is also followed from the centre into each.
+    """
+    polygon, jet = member.polygon, field(torch.tensor(mesh.points), Order.LAPLACIAN).data.numpy()
+    sizes, laplacian = np.abs(jet[3]), Panel(polygon, mesh, jet[3], f"lap({name})")
+    if np.nanmax(sizes) > 100 * (typical := np.nanquantile(sizes, 0.9)) > 0:
+        values = np.log10(np.clip(sizes, typical / 100, typical * 30))
+        laplacian = Panel(polygon, mesh, values, f"log10 |lap({name})|", "magma", "clipped at the peaks")
+    fractions, approaches = np.logspace(-5, 0, 150), {}
+    for label, vertex in zip(member.labels, polygon.vertices, strict=True):
+        spoke = polygon.centre - vertex
+        along = field(torch.tensor(vertex + fractions[:, None] * spoke), Order.LAPLACIAN).data[3].abs().numpy()
+        approaches[f"vertex {label}"] = fractions * np.linalg.norm(spoke), along
+    panels = [Panel(polygon, mesh, jet[0], name, title=title), laplacian]
+    return figures.fields_and_approaches(panels, approaches, f"|lap({name})|")
+
+
 def of_problem(plan: Plan) -> Pictures:
-    """A family is drawn in the middle of its ranges. A Laplacian that spans many decades is drawn by its logarithm."""
+    """A family is drawn in the middle of its ranges."""
     setting, kind = plan.problem.settings([0.5])[0], plan.recipe.kind
     member = plan.problem.at(setting)
     polygon, mesh = member.polygon, fan(member.polygon, 12_000)
@@ -74,21 +98,13 @@ def of_problem(plan: Plan) -> Pictures:
         torch.tensor(mesh.points),
         interpolant(member, Transfinite(jumps=True) if isinstance(kind, Soft) else kind),
     )
-
-    def pair(name: str, jet: np.ndarray) -> bytes:
-        sizes, laplacian = np.abs(jet[3]), Panel(polygon, mesh, jet[3], f"lap({name})")
-        if np.nanmax(sizes) > 100 * (typical := np.nanquantile(sizes, 0.9)) > 0:
-            values = np.log10(np.clip(sizes, typical / 100, typical * 30))
-            laplacian = Panel(polygon, mesh, values, f"log10 |lap({name})|", "magma", "clipped at the peaks")
-        return figures.fields([Panel(polygon, mesh, jet[0], name, title=_title(setting)), laplacian], 2)
-
-    yield "points", _points(plan, member)
+    yield "points", _points(plan, setting)
     coordinates = g.lifting.at(points, Order.VALUE).coordinates.value.numpy()[:MOST_PANELS]
     panels = [
         Panel(polygon, mesh, values, f"lambda {label}")
         for label, values in zip(member.labels, coordinates, strict=False)
     ]
     yield "coordinates", figures.fields(panels, 3 if len(panels) in (5, 6, 9) else 4)
-    yield "interpolant", pair("g", Trial(g, None).jet(points, Order.LAPLACIAN).data.numpy())
+    yield "interpolant", _with_laplacian(member, mesh, "g", Trial(g, None).jet, _title(setting))
     if isinstance(kind, Distance):
-        yield "distance", pair("phi", DistanceTrial(g, None).distance(points, Order.LAPLACIAN).data.numpy())
+        yield "distance", _with_laplacian(member, mesh, "phi", DistanceTrial(g, None).distance, _title(setting))

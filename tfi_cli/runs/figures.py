@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import MaxNLocator
 
 from tfi_cli.geometry.mesh import Mesh
@@ -52,21 +53,47 @@ def _levels(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, str]:
     return np.nan_to_num(values, nan=high, posinf=high, neginf=low), levels, "max" if peaked else "neither"
 
 
+def _field(figure: Figure, axes: Any, panel: Panel) -> None:
+    values, levels, extend = _levels(panel.values)
+    filled = axes.tricontourf(
+        *panel.mesh.points.T, panel.mesh.triangles, values, levels=levels, extend=extend, cmap=panel.colours
+    )
+    figure.colorbar(filled, ax=axes, label=panel.label, ticks=MaxNLocator(5))
+    axes.set_title(panel.title, fontsize="medium", parse_math=False)
+    _outline(axes, panel.polygon)
+    axes.use_sticky_edges = False
+    axes.margins(0.02)
+
+
+def _sheet(columns: int, rows: int, polygon: Polygon) -> Figure:
+    layout = ConstrainedLayoutEngine(wspace=0.08, compress=True)  # a bar's label must not join the next panel's
+    return Figure((1.35 * PANEL * columns, PANEL * rows * _height(polygon)), layout=layout)
+
+
 def fields(panels: list[Panel], columns: int) -> bytes:
     columns = min(columns, len(panels))
     rows = ceil(len(panels) / columns)
-    figure = Figure((1.3 * PANEL * columns, PANEL * rows * _height(panels[0].polygon)), layout="compressed")
+    figure = _sheet(columns, rows, panels[0].polygon)
     for place, panel in enumerate(panels, 1):
-        axes: Any = figure.add_subplot(rows, columns, place)
-        values, levels, extend = _levels(panel.values)
-        filled = axes.tricontourf(
-            *panel.mesh.points.T, panel.mesh.triangles, values, levels=levels, extend=extend, cmap=panel.colours
-        )
-        figure.colorbar(filled, ax=axes, label=panel.label, ticks=MaxNLocator(5))
-        axes.set_title(panel.title, fontsize="medium", parse_math=False)
-        _outline(axes, panel.polygon)
-        axes.use_sticky_edges = False
-        axes.margins(0.02)
+        _field(figure, figure.add_subplot(rows, columns, place), panel)
+    return _png(figure)
+
+
+def fields_and_approaches(panels: list[Panel], approaches: dict[str, Curve], label: str) -> bytes:
+    """A row of fields, then a size against the distance to each vertex."""
+    figure = _sheet(len(panels) + 1, 1, panels[0].polygon)
+    *places, axes = figure.subplots(1, len(panels) + 1)
+    for place, panel in zip(places, panels, strict=True):
+        _field(figure, place, panel)
+    for name, curve in approaches.items():
+        axes.plot(*curve, linewidth=1, label=name)
+    axes.set(xscale="log", xlabel="distance to the vertex", ylabel=label, box_aspect=_height(panels[0].polygon))
+    largest = np.nan_to_num([size for _, size in approaches.values()], posinf=0).max(axis=0)
+    if (typical := np.median(largest)) > 0:
+        axes.set(yscale="log", ylim=(typical / 1e4, 3 * largest.max()))
+    axes.grid(alpha=0.3)
+    if len(approaches) <= 10:  # as many as there are colours
+        axes.legend(fontsize="x-small", ncols=2, frameon=False)
     return _png(figure)
 
 
