@@ -49,6 +49,20 @@ REFUSED = {
     "unknowns.k appears nowhere": problem(unknowns={"k": 1}),
     "parameters.p appears nowhere": problem(parameters={"p": [0, 1]}),
     "multiplying k and f by any one number": problem(equation="-k*lap(u) = f", unknowns={"k": 1, "f": 1}),
+    "unknowns.c sets where a formula jumps": problem(equation="-lap(u) = where(u < c, 1, 2)", unknowns={"c": 0.5}),
+    "unknowns.r sets where a formula jumps": problem(
+        equation="-lap(u) = where((x - 0.5)^2 + (y - 0.5)^2 < r^2, 1/r^2, 0)", unknowns={"r": 0.2}
+    ),
+    "pde.energy: .* does not contain any derivative": problem(equation=None, pde={"energy": "u^2 - u"}),
+    "is not convex in the gradient": problem() | RITZ | {"pde": {"energy": "u - (u_x^2 + u_y^2)/2"}},
+    r"u_x\*u_y is not convex": problem() | RITZ | {"pde": {"energy": "u_x*u_y - u"}},
+    "eigenvalue of its operator is -10.3": problem()
+    | RITZ
+    | {"pde": {"equation": "lap(u) + 30*u = 1", "loss": "ritz"}},
+    "eigenvalue of its operator is -2.53": problem(boundary=["u_n = 0", "u_n = 1", "u_n = 0", 1])
+    | RITZ
+    | {"pde": {"energy": "(u_x^2 + u_y^2 - 5*u^2)/2"}},
+    "add preset=paper sampler=quadrature": problem(pde={"loss": "ritz"}),
     "nothing determines k": problem(equation="-lap(u) = k", unknowns={"k": 1}),
     "edge 1 holds the unknown k": problem(boundary="k", unknowns={"k": 1}),
     "constants.x: that name is taken": problem(constants={"x": 1}),
@@ -102,6 +116,8 @@ def test_refused_and_nothing_is_left_behind(said, tmp_path):
         problem(equation="div((2 + tanh((x - 0.5)/0.01))*grad(u)) = exp(-1e4*((x - 0.5)^2 + y^2))"),
         problem(equation="div(where(u < 2, 1, u - 1)*grad(u)) = 1"),
         problem(equation="-lap(u) = 1/sqrt(x^2 + y^2)"),
+        problem() | RITZ | {"pde": {"equation": "lap(u) + 19*u = 1", "loss": "ritz"}},
+        problem() | RITZ | {"pde": {"energy": "(u_x^2 + u_y^2 - 1)^2 + u^2"}},
         problem(boundary="sin(200*x) + abs(y)"),
         problem(PENTAGON, "exact", "norm(grad(u)) = 1", exact="min(y, 1 - x, x)"),
         problem(np.array(PENTAGON) * 1e-3 + [1e3, -50], "sin(1e3*x)", "div((2 + sin(1e3*x))*grad(u)) = 0"),
@@ -115,6 +131,12 @@ def test_a_starting_value_cannot_hide_a_jump(tmp_path):
     data = {"file": write_table(tmp_path / "d.csv", "x,y,u", [[0.5, 0.5, 1]])}
     with pytest.raises(InputError, match="discontinuous"):
         plan(problem(equation="-div(where(x < 0.5, 1, k)*grad(u)) = 1", unknowns={"k": 1}, data=data))
+
+
+def test_an_unknown_may_move_a_kink(tmp_path):
+    data = {"file": write_table(tmp_path / "d.csv", "x,y,u", [[0.5, 0.5, 1]])}
+    config = problem(equation="-lap(u) = where(x < c, (x - c)/c, 0) + sign(y - 0.3)", unknowns={"c": 0.4}, data=data)
+    assert plan(config).problem.unknowns == {"c": 0.4}
 
 
 def test_an_observation_outside_is_named_by_row(tmp_path):

@@ -63,8 +63,8 @@ def test_several_parameters_and_unknowns_together(tmp_path):
     )
     solution = solve(
         config,
-        preset="paper",
-        optimizer="gauss_newton",
+        preset="newton",
+        sampler="grid",
         parameter_samples=4,
         **{"optimizer.epochs": 30, "sampler.points": 36, "network.width": 12},
     )

@@ -71,11 +71,14 @@ def _phases(optimizer: Any, section: dict[str, Any]) -> list[Phase]:
 
 
 def _precise(settings: Settings, problem: Problem, parts: dict[str, Any], device: torch.device) -> Precise:
+    if settings.pde.loss == "ritz" and not problem.modes:
+        raise InputError(
+            "pde.loss: the precise recipe has no ritz loss. Remove it, or add preset=paper sampler=quadrature."
+        )
     faults = {
         "trial: the precise recipe needs tfi or coons": not isinstance(parts["kind"], Transfinite | Coons),
         "trial.scale: the wide layer scales itself": parts["kind"].scale not in (None, 1),
         f"dtype: the precise recipe needs float64, not {settings.dtype}": settings.dtype != "float64",
-        "pde.loss: the precise recipe has no ritz loss": settings.pde.loss == "ritz" and not problem.modes,
         "parameter_samples: the precise recipe chooses them itself": settings.parameter_samples is not None,
         "unknowns: the precise recipe takes parameters or unknowns, not both": problem.parameters and problem.unknowns,
         "sampler: its eigenproblems need sampler=gauss": problem.modes

@@ -68,6 +68,8 @@ def warnings_of(plan: Plan, status: str, metrics: dict[str, Any]) -> list[str]:
         warnings.append(
             "`exact` is much further from u than the error estimate allows. Check that it solves this problem."
         )
+    if estimate is None and (metrics["rel_l2_error"] or 0) > 0.1:
+        warnings.append(f"u is {metrics['rel_l2_error']:.0%} away from the reference. It may be another solution.")
     if status == "failed" and isinstance(plan.recipe, Deep) and plan.problem.second_order and relative is not None:
         warnings.append("Train for longer, or try preset=precise.")
     return warnings

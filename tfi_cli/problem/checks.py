@@ -12,7 +12,7 @@ from tfi_cli.errors import InputError
 from tfi_cli.formula.program import of_position
 from tfi_cli.formula.symbols import EIGENVALUE, FIELD, U_X, U_Y, Step, U, X, Y
 from tfi_cli.problem.conditions import Value
-from tfi_cli.problem.forms import vanishes
+from tfi_cli.problem.inverse import check_unknowns
 from tfi_cli.problem.model import data_size
 from tfi_cli.problem.probes import chords, find_blow_up, find_breaks, fixed_parts
 from tfi_cli.problem.statement import Problem
@@ -42,35 +42,23 @@ def _near(point: Tensor) -> str:
     return "({:.4g}, {:.4g})".format(*point.tolist())
 
 
+def _key(problem: Problem) -> str:
+    return "pde.equation" if problem.energy is None else "pde.energy"
+
+
 def _check_symbols(problem: Problem) -> None:
     fluxes = [flux.formula for flux in problem.fluxes.values()]
     if not problem.equation.has(*FIELD[1:]):
         lacks = "any derivative of u" if problem.equation.has(U) else "u"
         raise InputError(
-            f"pde.equation: {problem.equation} = 0 does not contain {lacks}, as -lap(u) = 1 does. Is a coefficient 0?"
+            f"{_key(problem)}: {problem.equation} = 0 does not contain {lacks}, as -lap(u) = 1 does. "
+            "Is a coefficient 0?"
         )
-    for name in problem.unknowns:
-        if not any(formula.has(Symbol(name)) for formula in [problem.equation, *fluxes]):
-            raise InputError(
-                f"unknowns.{name} appears nowhere in the equation or the flux conditions. Use or remove it."
-            )
     formulas = [problem.equation, *sum(problem.vertices, ()), *(getattr(c, "formula", X) for c in problem.conditions)]
     for name in problem.parameters:
         if not any(formula.has(Symbol(name)) for formula in formulas):
             raise InputError(f"parameters.{name} appears nowhere in the vertices, edges or equation. Use or remove it.")
-    factors = [a for a in map(Symbol, problem.unknowns) if problem.equation.has(a) and problem.equation.diff(a, 2) == 0]
-    involved = [formula for formula in [problem.equation, *fluxes] if formula.has(*factors)]
-    if factors and all(vanishes(sum(a * formula.diff(a) for a in factors) - formula) for formula in involved):
-        raise InputError(
-            f"unknowns: multiplying {' and '.join(map(str, factors))} by any one number leaves the problem as it is, "
-            "so no data can determine that number. Make one of them a constant."
-        )
-    if problem.unknowns and problem.data is None:
-        raise InputError(f"unknowns: nothing determines {', '.join(problem.unknowns)}. Add data: {{file: FILE.csv}}.")
-    if problem.data is not None and len(problem.data.values) < max(1, len(problem.unknowns)):
-        raise InputError(f"data.file: {len(problem.data.values)} rows for {len(problem.unknowns)} unknowns. Add rows.")
-    if problem.data is not None and not problem.unknowns:
-        raise InputError("data: there is nothing to fit to it. Add unknowns: {name: starting value}, or remove data.")
+    check_unknowns(problem)
     if len(fluxes) == len(problem.conditions) and not any(formula.has(U) for formula in [problem.equation, *fluxes]):
         raise InputError(
             "boundary: every edge prescribes only u_n, so the problem fixes u only up to a constant. "
@@ -102,7 +90,7 @@ def check_edges(problem: Problem) -> None:
 
 def _check_interior(problem: Problem) -> None:
     polygon = problem.polygon
-    parts = dict.fromkeys(fixed_parts(problem.equation), "pde.equation")
+    parts = dict.fromkeys(fixed_parts(problem.equation), _key(problem))
     for part, key in (parts if problem.exact is None else {problem.exact: "exact"} | parts).items():
         if (point := find_blow_up(of_position(part), polygon)) is not None:
             raise InputError(f"{key}: {str(part)[:80]} is not finite near {_near(point)}. Change it, or the polygon.")
@@ -113,8 +101,8 @@ def _check_continuity(problem: Problem) -> None:
 
     def refuse(where: str) -> NoReturn:
         raise InputError(
-            f"pde.equation: a coefficient under div, grad or lap is discontinuous near {where}, and the strong form "
-            "would lose the interface condition. Smooth the step, as in tanh((x - 0.5)/0.05)."
+            f"{_key(problem)}: a coefficient under div, grad or lap is discontinuous near {where}, and a smooth trial "
+            "function cannot meet the interface condition. Smooth the step, as in tanh((x - 0.5)/0.05)."
         )
 
     polygon = problem.polygon

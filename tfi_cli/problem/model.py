@@ -111,9 +111,9 @@ class Model(nn.Module):
     def deep(cls, problem: Problem, kind: TrialKind, network: nn.Module) -> "Model":
         middle = problem.at(problem.settings([0.5])[0])
         expansion = None
-        if kind.corners:
+        if kind.corners or (kind.corners is None and not problem.parameters):
             if problem.parameters:
-                raise InputError("trial.corners: a deep network cannot have them with parameters. Use preset=precise.")
+                raise InputError("trial.corners: a deep network cannot have them with parameters. Set it to false.")
             g = interpolant(problem, kind)
             lifting = g.lifting
             expansion = Expansion(lifting, None, corner_functions(problem, g, 4.5, 3.5))

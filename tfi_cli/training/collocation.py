@@ -21,6 +21,8 @@ POINTS_PER_COLUMN = 1.5  # in the interior; the grading and the edges add about 
 BOUNDARY_WEIGHT = 1e3
 SAFETY = 2.0
 SINGULAR = 1e7  # an amplification of this size means that the equation does not determine u
+NOT_FINITE = "the residual is not finite: u left the domain of a root, power or logarithm (see guess)"
+UNDETERMINED = "the data do not determine {}: other values fit them equally well"
 
 
 def interior_rule(model: Model, recipe: Precise, size: Size) -> Rule:
@@ -93,7 +95,7 @@ def collocate(model: Model, recipe: Precise, size: Size, before: list[Level]) ->
     # (to two, unless the bound has clearly fallen) shows by how much, up to a factor that the roughness limits.
     fall = bound / rivals[0].bound if rivals and rivals[0].bound else 1.0
     needed = 1 if fall < 1 / 3 else 2
-    if len(rivals) >= needed and model.kind.corners and recipe.tolerance * peak / 2 < bound < peak:
+    if len(rivals) >= needed and model.kind.corners is not False and recipe.tolerance * peak / 2 < bound < peak:
         roughness = min(max((size.wavenumber * polygon.width) ** 2 / 8, 1), 1000)
         estimate = min(bound, max(min(3, 10 * fall) * max(map(distance, rivals[:needed])), bound / roughness))
     # The mismatch acts on N once, by the maximum principle, and on its lift at most three times.
@@ -104,10 +106,10 @@ def collocate(model: Model, recipe: Precise, size: Size, before: list[Level]) ->
 
     fault = None
     if not estimate < inf:
-        fault, estimate = "the residual is not finite: u left the domain of a root, power or logarithm (see guess)", inf
+        fault, estimate = NOT_FINITE, inf
     elif amplification > SINGULAR:
         fault = "the equation is singular or at resonance, so it has no solution or many"
     elif not newton.unknowns_are_determined():
-        fault = f"the data do not determine {', '.join(problem.unknowns)}: other values fit them equally well"
+        fault = UNDETERMINED.format(", ".join(problem.unknowns))
     relative = estimate / peak if peak > 0 else inf if estimate else 0.0
     return Level(model, residuals.loss, bound, estimate, relative, fault=fault)

@@ -1,27 +1,28 @@
 """The error estimate of a deep network: its distance from an independent precise solve, plus that solve's estimate."""
 
 from dataclasses import replace
+from functools import partial
+from heapq import nlargest
+from math import inf
 
 import torch
 
 from tfi_cli.geometry.mesh import fan
-from tfi_cli.geometry.samplers import CornerGauss
 from tfi_cli.jet import Order
+from tfi_cli.problem.forms import compile_form
+from tfi_cli.problem.inverse import are_independent, disputed
 from tfi_cli.problem.model import Solved
 from tfi_cli.problem.statement import Problem, Setting
 from tfi_cli.problem.structure import linear_parts, sampled
+from tfi_cli.training.collocation import NOT_FINITE, UNDETERMINED
 from tfi_cli.training.growth import CONVERGED
 from tfi_cli.training.progress import Observer, Outcome
 from tfi_cli.training.recipes import train_precise
-from tfi_cli.training.sizes import LeastSquares, Precise
-from tfi_cli.trial.functions import Transfinite
-from tfi_cli.trial.waves import Wide
+from tfi_cli.training.sizes import QUICK
 
 FAILING_ERROR = 1e-2
 BETWEEN_POINTS = 1.25  # the peak of the error may fall between the points at which it is measured
-_CHECK = Precise(
-    Transfinite(True, True), Wide(), CornerGauss(None), LeastSquares(max_seconds=20), 1e-5, 0, torch.device("cpu")
-)
+SCANNED = 32  # values of the parameters, for each parameter
 
 
 def _eigenvalue_error(member: Problem, found: float, expected: float) -> float:
@@ -33,7 +34,7 @@ def _eigenvalue_error(member: Problem, found: float, expected: float) -> float:
 
 def _against_rival(model: Solved, setting: Setting) -> Outcome:
     """The rival's outcome, with estimates that are now the model's."""
-    member, recipe = model.problem.at(setting), _CHECK
+    member, recipe = model.problem.at(setting), QUICK
     points = torch.tensor(fan(member.polygon, 10_000).points)
     u = model.jet(points, Order.VALUE, setting).value
     while True:
@@ -42,7 +43,7 @@ def _against_rival(model: Solved, setting: Setting) -> Outcome:
             return replace(rival, estimate=None, relative=None)
         v = rival.model.jet(points, Order.VALUE, {}).value
         distance, peak = float((u - v).abs().max()), float(v.abs().max()) or 1.0
-        if rival.estimate < distance / 3 or rival.reason != CONVERGED or recipe is not _CHECK:
+        if rival.estimate < distance / 3 or rival.reason != CONVERGED or recipe is not QUICK:
             break
         recipe = replace(recipe, tolerance=max(distance / peak / 5, 1e-12))  # once more, as finely as is needed
     estimate = BETWEEN_POINTS * distance + rival.estimate
@@ -52,17 +53,48 @@ def _against_rival(model: Solved, setting: Setting) -> Outcome:
     return replace(rival, estimate=estimate, relative=estimate / peak)
 
 
+def _residual(model: Solved, setting: Setting) -> float:
+    """The mean residual of the equation, in the units of u."""
+    member = model.problem.at(setting)
+    form, points = compile_form(member.equation), torch.tensor(fan(member.polygon.shrunk(0.02), 100).points)
+    found = form(model.jet(points, form.order, setting).data[form.channels], points.new_empty(0), form.table(points))
+    return float((found.value / form.magnitude(found.slopes, member.polygon.width / 3)).abs().mean().nan_to_num(inf))
+
+
+def _settings_to_check(model: Solved) -> list[Setting]:
+    """A family's test values, its extremes, and the two others at which it meets the equation worst."""
+    problem, count = model.problem, len(model.problem.parameters)
+    if not count:
+        return [{}]
+    low, high = torch.tensor(list(problem.parameters.values()), dtype=torch.float64).T
+    fractions = torch.quasirandom.SobolEngine(count, scramble=True, seed=0).draw(SCANNED * count, dtype=torch.float64)
+    scanned = [dict(zip(problem.parameters, row, strict=True)) for row in low.lerp(high, fractions).tolist()]
+    return problem.test_settings() + problem.settings([0, 1]) + nlargest(2, scanned, key=partial(_residual, model))
+
+
+def _second_opinion(model: Solved, rival: Solved | None) -> tuple[str, ...]:
+    """The data hold u in place whatever the unknowns are, so a small error of u says nothing of them."""
+    if rival is None or not model.problem.unknowns or not (names := disputed(model, rival, FAILING_ERROR)):
+        return ()
+    values = ", ".join(f"{name} = {rival.unknown_values()[name]:.6g}" for name in names)
+    return (f"An independent solve finds {values} instead. Train for longer, or use preset=precise.",)
+
+
 def with_estimate(outcome: Outcome) -> Outcome:
-    """Unchanged where the precise recipe does not reach. A family is checked at its test values and its extremes."""
-    model = outcome.model
-    if model is None or not model.problem.second_order or (model.problem.parameters and model.problem.unknowns):
+    """Without one where the precise recipe does not reach, or loses its way."""
+    if (model := outcome.model) is None:
+        return outcome
+    problem = model.problem
+    if problem.unknowns and not are_independent(model):
+        return replace(outcome, reason=UNDETERMINED.format(", ".join(problem.unknowns)), failed=True)
+    if not problem.second_order or (problem.parameters and problem.unknowns):
         return outcome
     estimate = relative = 0.0
-    for setting in model.problem.test_settings() + (model.problem.settings([0, 1]) if model.problem.parameters else []):
+    for setting in _settings_to_check(model):
         rival = _against_rival(model, setting)
-        if rival.failed:
+        if rival.failed and rival.reason != NOT_FINITE:
             return replace(outcome, reason=rival.reason, failed=True)
         if rival.estimate is None or rival.relative is None:
             return outcome
         estimate, relative = max(rival.estimate, estimate), max(rival.relative, relative)
-    return replace(outcome, estimate=estimate, relative=relative)
+    return replace(outcome, estimate=estimate, relative=relative, warnings=_second_opinion(model, rival.model))

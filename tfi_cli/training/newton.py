@@ -182,5 +182,7 @@ class Newton:
         columns = self.factor[:, size:] / self.factor[:, size:].norm(dim=0)
         if not columns.numel():
             return True
+        if not columns[:size].any(dim=0).all():  # an unknown without effect has only its ridge
+            return False
         spread = torch.linalg.svdvals(columns[size:].nan_to_num(0))
         return bool(spread[-1] > 1e-11 and spread[-1] > 1e-7 * spread[0])

@@ -43,3 +43,4 @@ class Outcome:
     relative: float | None = None
     interrupted: bool = False
     failed: bool = False
+    warnings: tuple[str, ...] = ()

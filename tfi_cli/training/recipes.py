@@ -23,6 +23,7 @@ from tfi_cli.training.eigen import rayleigh_ritz
 from tfi_cli.training.growth import grow
 from tfi_cli.training.lbfgs import LBFGS, MAX_HISTORY
 from tfi_cli.training.levenberg import MAX_WEIGHTS, GaussNewton
+from tfi_cli.training.minimum import check_minimum
 from tfi_cli.training.parametric import solve_family
 from tfi_cli.training.phase import Phase
 from tfi_cli.training.progress import Observer, Outcome, State
@@ -71,6 +72,8 @@ def rehearse(problem: Problem, recipe: Recipe) -> None:
         return
     model = Model.deep(problem, recipe.kind, recipe.fresh_network(problem))
     recipe.loss.terms(model, max(getattr(phase, "viscosity", 0) for phase in [None, *recipe.phases]))
+    for member in map(problem.at, problem.settings([0, 1]) if recipe.loss.ritz and not problem.modes else []):
+        check_minimum(member)
     weights = sum(parameter.numel() for parameter in model.trainable())
     for phase in recipe.phases:
         if isinstance(phase, Adam) and phase.batch_size and recipe.loss.ritz:

@@ -9,13 +9,13 @@ import torch
 
 from tfi_cli.errors import Positive, Range
 from tfi_cli.geometry.quadrature import Grading
-from tfi_cli.geometry.samplers import Sampler
+from tfi_cli.geometry.samplers import CornerGauss, Sampler
 from tfi_cli.problem.model import Model, corner_functions, interpolant
 from tfi_cli.problem.start import film_lengths
 from tfi_cli.problem.statement import Problem
 from tfi_cli.problem.structure import corner_frames, needs_products
 from tfi_cli.trial.expansion import Expansion
-from tfi_cli.trial.functions import TrialKind
+from tfi_cli.trial.functions import Transfinite, TrialKind
 from tfi_cli.trial.poles import Poles
 from tfi_cli.trial.waves import SineLayer, Wide
 
@@ -83,7 +83,7 @@ class Precise:
         g, level = interpolant(problem, self.kind), size.level
         waves = SineLayer.draw(problem.polygon, size.units, size.wavenumber, np.random.default_rng(size.seed))
         corners = poles = None
-        for thrift in range(5 if self.kind.corners else 0):
+        for thrift in range(0 if self.kind.corners is False else 5):
             corners = corner_functions(problem, g, 14 + level - 2 * thrift, min(5.5 + level / 2, 7.5) - 0.6 * thrift)
             ratio, degree = exp((0.5 + thrift / 20) / (1 + level / 6)), needs_products(problem) * (1 if thrift else 2)
             poles = Poles.place(problem.polygon, corner_frames(problem), size.finest, ratio, degree)
@@ -91,3 +91,9 @@ class Precise:
                 break
         model = Model(problem, self.kind, None, Expansion(g.lifting, waves, corners, poles))
         return model.to(self.device).requires_grad_(False)
+
+
+QUICK = Precise(
+    Transfinite(True, True), Wide(), CornerGauss(None), LeastSquares(max_seconds=20), 1e-5, 0, torch.device("cpu")
+)
+"""For the solves that check a deep network and its problem."""

@@ -92,9 +92,12 @@ class DistanceTrial(Trial):
 
 @dataclass(frozen=True)
 class Options:
-    """`scale` multiplies the network's output; None estimates it from the problem."""
+    """`scale` multiplies the network's output; None estimates it from the problem.
 
-    corners: bool = False
+    With `corners` None, there are corner functions wherever the recipe can have them.
+    """
+
+    corners: bool | None = False
     jumps: bool = False
     scale: Positive | None = 1.0
 
@@ -136,7 +139,7 @@ class Soft:
     """u = N. The mean squared Dirichlet mismatch, times `penalty`, joins the loss."""
 
     penalty: Positive = 100.0
-    corners: bool = False
+    corners: bool | None = False
     scale: Positive | None = 1.0
 
     def lifting(self, polygon: Polygon, edges: tuple[int, ...]) -> Lifting:

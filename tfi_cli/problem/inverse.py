@@ -1,0 +1,93 @@
+"""How the equation and the flux conditions depend on the unknowns."""
+
+import sympy
+import torch
+from sympy import Expr, Symbol
+from torch import Tensor
+
+from tfi_cli.errors import InputError
+from tfi_cli.formula.program import of_position
+from tfi_cli.formula.symbols import FIELD, U_N, Step
+from tfi_cli.geometry.quadrature import corner_rule
+from tfi_cli.problem.forms import vanishes
+from tfi_cli.problem.model import Solved
+from tfi_cli.problem.probes import chords, find_breaks
+from tfi_cli.problem.statement import Problem, Setting
+from tfi_cli.problem.structure import sampled
+from tfi_cli.problem.terms import residual_terms
+
+
+def check_unknowns(problem: Problem) -> None:
+    formulas = [problem.equation, *(flux.formula for flux in problem.fluxes.values())]
+    for unknown in map(Symbol, problem.unknowns):
+        if not any(formula.has(unknown) for formula in formulas):
+            raise InputError(
+                f"unknowns.{unknown} appears nowhere in the equation or the flux conditions. Use or remove it."
+            )
+        if all(formula.diff(unknown) == 0 for formula in formulas) or _moves_a_jump(problem, unknown):
+            raise InputError(
+                f"unknowns.{unknown} sets where a formula jumps, and no gradient shows which way to move that. "
+                f"Smooth the step, as in tanh((x - {unknown})/0.05)."
+            )
+    factors = [a for a in map(Symbol, problem.unknowns) if problem.equation.has(a) and problem.equation.diff(a, 2) == 0]
+    involved = [formula for formula in formulas if formula.has(*factors)]
+    if factors and all(vanishes(sum(a * formula.diff(a) for a in factors) - formula) for formula in involved):
+        raise InputError(
+            f"unknowns: multiplying {' and '.join(map(str, factors))} by any one number leaves the problem as it is, "
+            "so no data can determine that number. Make one of them a constant."
+        )
+    if problem.unknowns and problem.data is None:
+        raise InputError(f"unknowns: nothing determines {', '.join(problem.unknowns)}. Add data: {{file: FILE.csv}}.")
+    if problem.data is not None and len(problem.data.values) < max(1, len(problem.unknowns)):
+        raise InputError(f"data.file: {len(problem.data.values)} rows for {len(problem.unknowns)} unknowns. Add rows.")
+    if problem.data is not None and not problem.unknowns:
+        raise InputError("data: there is nothing to fit to it. Add unknowns: {name: starting value}, or remove data.")
+
+
+def _moves_a_jump(problem: Problem, unknown: Symbol) -> bool:
+    """Whether the two sides of a switch that holds the unknown differ where it switches."""
+    setting = problem.settings([0.5])[0]
+    member = problem.at(setting)
+    state = {symbol: sympy.Float(0.37 + i / 10) for i, symbol in enumerate([*FIELD, U_N])}
+    state |= {Symbol(name): sympy.Float(start + 1e-3 * (start == 0)) for name, start in problem.unknowns.items()}
+
+    def side(switch: Expr, value: int) -> Expr:
+        return member.equation.xreplace({switch: sympy.S(value)}).xreplace(state)
+
+    for switch in (switch for switch in member.equation.atoms(Step) if switch.has(unknown)):
+        gap = side(switch, 1) - side(switch, 0)
+        size = sampled(member, gap).nan_to_num(0, 0, 0).abs().max()
+        places = [b.point for b in find_breaks(of_position(switch.xreplace(state)), *chords(member.polygon), 0.1)]
+        if places and (of_position(gap)(torch.stack(places)).abs() > 0.05 * size).any():
+            return True
+    return False
+
+
+def sensitivities(model: Solved, setting: Setting) -> list[Tensor]:
+    """The derivatives (unknowns, M) of the residual by the unknowns: of the equation, then of each flux condition."""
+    member, slopes = model.problem.at(setting), []
+    unknowns = torch.tensor(list(model.unknown_values().values()), dtype=torch.float64)
+    for term in residual_terms(member, corner_rule(member.polygon, 400)):
+        u = model.jet(term.points, term.form.order, setting).data[term.form.channels]
+        by_unknowns = term.form(u, unknowns, term.table).by_unknowns
+        assert by_unknowns is not None
+        slopes.append(by_unknowns)
+    return slopes
+
+
+def are_independent(model: Solved) -> bool:
+    """False if some change of the unknowns leaves every residual as it is, whatever the data."""
+    slopes = torch.cat([part for s in model.problem.test_settings() for part in sensitivities(model, s)], dim=1)
+    return bool(torch.linalg.svdvals((slopes / slopes.norm(dim=1, keepdim=True)).nan_to_num(0))[-1] > 1e-11)
+
+
+def disputed(model: Solved, rival: Solved, share: float) -> list[str]:
+    """The unknowns on which two solutions differ by more than `share` of the largest term that an unknown brings.
+
+    Measured so, a coefficient that should be 0 is judged against the others.
+    """
+    ours, theirs = (torch.tensor(list(m.unknown_values().values()), dtype=torch.float64) for m in (model, rival))
+    effects = torch.stack([slopes.abs().mean(1) for slopes in sensitivities(rival, {})])
+    largest = (effects * torch.maximum(ours.abs(), theirs.abs())).amax(1, keepdim=True)
+    apart = (effects * (ours - theirs).abs() > share * largest).any(0)
+    return [name for name, differs in zip(model.problem.unknowns, apart.tolist(), strict=True) if differs]
