@@ -1,7 +1,7 @@
 """Run the paper's examples, all or by name, and write their table in docs/results.md.
 
-Finished runs are skipped and interrupted ones resumed. The oscillatory, inverse and eikonal examples, which take hours
-together, are shortened unless --full is given.
+Finished runs are skipped and interrupted ones resumed. The two oscillatory examples, which take hours each, get a tenth
+of their epochs in float32, and the eikonal one's further seeds run in float32, unless --full is given.
 """
 
 import argparse
@@ -11,16 +11,16 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
+import torch
 
 from benchmarks.publish import ROOT, TFI, hardware, publish, short, table
+from tfi_cli import load
 from tfi_cli.geometry.mesh import fan
-from tfi_cli.geometry.polygon import Polygon
+from tfi_cli.job.plan import Plan
 from tfi_cli.runs.folder import RunFolder
+from tfi_cli.training.metrics import exact_reference
 
 TENTH = ("optimizer.adam.epochs=7500", "optimizer.lbfgs.epochs=500", "dtype=float32")
-INVERSE, EIKONAL = ("optimizer.lbfgs.epochs=10000",), ("optimizer.lbfgs.epochs=1000", "dtype=float32")
-BRIEF = (*EIKONAL, "sampler.points=1500")
-SHORTENED = (TENTH, INVERSE, EIKONAL, BRIEF)
 
 
 @dataclass(frozen=True)
@@ -40,15 +40,15 @@ def rows(full: bool) -> list[Row]:
         Row("laplace_square", "1e-6", (), range(5)),
         Row("laplace_square_adf", "1e-3", ("sampler.delta=1e-2",), range(5)),
         Row("laplace_square_adf", "1e-1", (), range(5)),
-        Row("laplace_oscillatory", "2e-3 near the edges, more inside", () if full else TENTH),
-        Row("laplace_oscillatory_siren", "like tanh", () if full else TENTH),
+        Row("laplace_oscillatory", "2e-3 near the edges, more inside; loss 4.76", () if full else TENTH),
+        Row("laplace_oscillatory_siren", "like tanh; loss 3.85", () if full else TENTH),
         Row("poisson_quad", "1e-9; gradient 1e-7"),
         *(Row("poisson_quad_ritz", "1e-4; energy 2e-6", (f"sampler.order={order}",)) for order in (2, 3, 5, 6, 7)),
         Row("nonlinear_poisson", "1e-5; gradient 1e-3"),
         Row("parametric_quad", "1e-6"),
-        Row("inverse_heat", "source 0.5%", () if full else INVERSE),
-        Row("eikonal_pentagon", "1e-2", () if full else EIKONAL, range(5 if full else 1)),
-        *([] if full else [Row("eikonal_pentagon", "1e-2", BRIEF, range(1, 5))]),
+        Row("inverse_heat", "source 0.5%"),
+        Row("eikonal_pentagon", "1e-2"),
+        Row("eikonal_pentagon", "1e-2", () if full else ("dtype=float32",), range(1, 5)),
     ]
 
 
@@ -65,16 +65,30 @@ def run(row: Row, root: Path) -> None:
             raise SystemExit(130)
 
 
-def remark(row: Row, results: list[dict]) -> str:
-    first = results[0]
-    notes = ["**shortened**" + ", in float32" * ("dtype=float32" in row.overrides)] * (row.overrides in SHORTENED)
+def error_near_edges(folder: RunFolder, band: float) -> float:
+    problem = Plan.reopen(folder, trusted=False).problem
+    points = fan(problem.polygon).points
+    near = torch.tensor(points[problem.polygon.depths(points).min(axis=0) <= band])
+    return float((load(folder.path)(near) - exact_reference(problem)(near)[0]).abs().max())
+
+
+def source_error(folder: RunFolder) -> float:
+    """The inverse example's, relative to the peak of the true source."""
+    x, y = fan(Plan.reopen(folder, trusted=False).problem.polygon).points.T
+    found = np.array(list(load(folder.path).unknowns.values())) @ [x**0, x, y, x * x, y * y, x * y]
+    true = 60 * (x + y)
+    return np.abs(found - true).max() / true.max()
+
+
+def remark(row: Row, folder: RunFolder, results: list[dict]) -> str:
+    loss = results[0]["metrics"]["loss"]
+    notes = ["**shortened**, in float32"] if row.overrides == TENTH else []
+    if row.experiment.startswith("laplace_oscillatory"):
+        notes += [f"{short(error_near_edges(folder, 0.05))} within 0.05 of the edges", f"loss {loss:.3g}"]
     if row.experiment == "poisson_quad_ritz":
-        return f"energy off by {short(first['metrics']['loss'] - 103 / 48)}"
+        notes.append(f"energy off by {short(loss - 103 / 48)}")
     if row.experiment == "inverse_heat":
-        x, y = fan(Polygon(np.array([[0, 0], [1, 0], [1, 0.5], [0.5, 1], [0, 0.5]]))).points.T
-        found = np.array(list(first["unknowns"].values())) @ [x**0, x, y, x * x, y * y, x * y]
-        notes.append(f"source off by {np.abs(found - 60 * (x + y)).max() / 90:.3%} of its peak")
-    notes += ["a tenth of the points"] * (row.overrides == BRIEF)
+        notes.append(f"source off by {source_error(folder):.3%} of its peak")
     if len(results) > 1:
         notes.append(f"worst seed {short(max(result['metrics']['max_abs_error'] for result in results))}")
     if failed := sum(result["status"] == "failed" for result in results):
@@ -84,7 +98,7 @@ def remark(row: Row, results: list[dict]) -> str:
 
 def line(row: Row, root: Path) -> list[object]:
     folders = [RunFolder(path) for path in row.folders(root)]
-    name = " ".join([row.experiment, *(() if row.overrides in SHORTENED else row.overrides)])
+    name = " ".join([row.experiment, *(() if row.overrides == TENTH else row.overrides)])
     results = [result for folder in folders if (result := folder.result()) and result["status"] != "interrupted"]
     if len(results) < len(row.seeds):
         return [f"`{name}`", row.paper, "not run", *[""] * 5]
@@ -98,7 +112,7 @@ def line(row: Row, root: Path) -> list[object]:
         f"`{name}`",
         row.paper,
         *errors,
-        remark(row, results),
+        remark(row, folders[0], results),
         budget,
         "-".join(map(str, sorted({row.seeds[0], row.seeds[-1]}))),
         seconds,
