@@ -4,6 +4,7 @@ import os
 import platform
 import re
 import sys
+from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
@@ -11,13 +12,17 @@ ROOT = Path(__file__).parents[1]
 TFI = [sys.executable, "-m", "tfi_cli"]
 
 
-def hardware() -> str:
+def processor() -> str:
     info = Path("/proc/cpuinfo")
     found = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
-    return f"{found[1] if found else platform.machine()}, {os.cpu_count()} cores, torch {version('torch')}"
+    return found[1] if found else platform.machine()
 
 
-def table(header: list[str], rows: list[list[object]]) -> str:
+def hardware() -> str:
+    return f"{processor()}, {os.cpu_count()} cores, torch {version('torch')}"
+
+
+def table(header: list[str], rows: Sequence[Sequence[object]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
@@ -30,11 +35,24 @@ def short(value: float | None) -> str:
     )
 
 
+def split_at_markers(path: Path, name: str) -> tuple[str, str, str]:
+    start, end = f"<!-- {name} -->", f"<!-- /{name} -->"
+    before, _, rest = path.read_text().partition(start)
+    between, found, after = rest.partition(end)
+    if not found:
+        raise SystemExit(f"{path} lacks the markers {start} and {end}")
+    return before + start, between, end + after
+
+
+def published(page: str, name: str) -> list[list[str]]:
+    """The cells of the table now between the page's markers for `name`, without its header."""
+    lines = split_at_markers(ROOT / "docs" / page, name)[1].splitlines()
+    return [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines if line.startswith("|")][2:]
+
+
 def publish(page: str, name: str, text: str) -> None:
     """Print the text, and put it between the page's markers for `name`."""
     print(text, flush=True)
-    path, start, end = ROOT / "docs" / page, f"<!-- {name} -->", f"<!-- /{name} -->"
-    before, found, rest = path.read_text().partition(start)
-    if not found or end not in rest:
-        raise SystemExit(f"{path} lacks the markers {start} and {end}")
-    path.write_text(f"{before}{start}\n{text}\n{end}{rest.partition(end)[2]}")
+    path = ROOT / "docs" / page
+    before, _, after = split_at_markers(path, name)
+    path.write_text(f"{before}\n{text}\n{after}")

@@ -1,7 +1,8 @@
 """Run the paper's examples, all or by name, and write their table in docs/results.md.
 
 Finished runs are skipped and interrupted ones resumed. The two oscillatory examples, which take hours each, get a tenth
-of their epochs in float32, and the eikonal one's further seeds run in float32, unless --full is given.
+of their epochs in float32, and the eikonal one's further seeds run in float32, unless --full is given. A row whose runs
+are not in the folder keeps its published figures.
 """
 
 import argparse
@@ -13,7 +14,7 @@ from statistics import median
 import numpy as np
 import torch
 
-from benchmarks.publish import ROOT, TFI, hardware, publish, short, table
+from benchmarks.publish import ROOT, TFI, processor, publish, published, short, table
 from tfi_cli import load
 from tfi_cli.geometry.mesh import fan
 from tfi_cli.job.plan import Plan
@@ -21,6 +22,7 @@ from tfi_cli.runs.folder import RunFolder
 from tfi_cli.training.metrics import exact_reference
 
 TENTH = ("optimizer.adam.epochs=7500", "optimizer.lbfgs.epochs=500", "dtype=float32")
+HEADER = ["Example", "Seeds", "Paper", "Max error", "Gradient error", "Note", "Adam + L-BFGS", "Training, s", "CPU"]
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,7 @@ def remark(row: Row, folder: RunFolder, results: list[dict]) -> str:
     if row.experiment == "poisson_quad_ritz":
         notes.append(f"energy off by {short(loss - 103 / 48)}")
     if row.experiment == "inverse_heat":
-        notes.append(f"source off by {source_error(folder):.3%} of its peak")
+        notes.append(f"source off by {short(source_error(folder))} of its peak")
     if len(results) > 1:
         notes.append(f"worst seed {short(max(result['metrics']['max_abs_error'] for result in results))}")
     if failed := sum(result["status"] == "failed" for result in results):
@@ -96,27 +98,20 @@ def remark(row: Row, folder: RunFolder, results: list[dict]) -> str:
     return "; ".join(notes)
 
 
-def line(row: Row, root: Path) -> list[object]:
+def line(row: Row, root: Path, earlier: list[list[str]]) -> list[str]:
     folders = [RunFolder(path) for path in row.folders(root)]
     name = " ".join([row.experiment, *(() if row.overrides == TENTH else row.overrides)])
+    label = [f"`{name}`", "-".join(map(str, sorted({row.seeds[0], row.seeds[-1]})))]
     results = [result for folder in folders if (result := folder.result()) and result["status"] != "interrupted"]
     if len(results) < len(row.seeds):
-        return [f"`{name}`", row.paper, "not run", *[""] * 5]
+        return next((cells for cells in earlier if cells[:2] == label), [*label, row.paper, "not run", *[""] * 5])
     phases = folders[0].config()["optimizer"]
     errors = [
         short(median(result["metrics"][key] for result in results)) for key in ("max_abs_error", "max_grad_error")
     ]
     budget = f"{phases['adam']['epochs']:,} + {phases['lbfgs']['epochs']:,}"
     seconds = f"{median(result['seconds']['train'] for result in results):.0f}"
-    return [
-        f"`{name}`",
-        row.paper,
-        *errors,
-        remark(row, folders[0], results),
-        budget,
-        "-".join(map(str, sorted({row.seeds[0], row.seeds[-1]}))),
-        seconds,
-    ]
+    return [*label, row.paper, *errors, remark(row, folders[0], results), budget, seconds, processor()]
 
 
 def main() -> None:
@@ -133,9 +128,8 @@ def main() -> None:
         for row in examples:
             if row.experiment == name:
                 run(row, arguments.folder)
-    header = ["Example", "Paper", "Max error", "Gradient error", "Note", "Adam + L-BFGS epochs", "Seeds", "Training, s"]
-    text = table(header, [line(row, arguments.folder) for row in examples])
-    publish("results.md", "paper", f"{text}\n\nHardware: {hardware()}; one thread for each run.")
+    earlier = published("results.md", "paper")
+    publish("results.md", "paper", table(HEADER, [line(row, arguments.folder, earlier) for row in examples]))
 
 
 if __name__ == "__main__":
