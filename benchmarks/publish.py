@@ -15,7 +15,7 @@ TFI = [sys.executable, "-m", "tfi_cli"]
 def processor() -> str:
     info = Path("/proc/cpuinfo")
     found = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
-    return found[1] if found else platform.machine()
+    return re.sub(r"\((R|TM)\)| Processor", "", found[1]) if found else platform.machine()
 
 
 def hardware() -> str:
