@@ -17,9 +17,9 @@ from tfi_cli.geometry.mesh import fan
 from tfi_cli.geometry.polygon import Polygon, cross
 from tfi_cli.jet import Order
 from tfi_cli.job.plan import Plan
+from tfi_cli.job.solvers import train
+from tfi_cli.progress import Observer
 from tfi_cli.reference.elements import FiniteElements
-from tfi_cli.training.progress import Observer
-from tfi_cli.training.recipes import train
 
 VARIABLE = "-div((2 + sin(x + 2*y))*grad(u)) = 1"
 KINDS = {"-lap(u) = 1": ("poisson", 100), VARIABLE: ("variable", 100), "mixed edges": ("mixed", 20)}

@@ -16,10 +16,10 @@ import torch
 
 from benchmarks.publish import ROOT, TFI, processor, publish, published, short, table
 from tfi_cli import load
+from tfi_cli.answers.metrics import exact_reference
 from tfi_cli.geometry.mesh import fan
 from tfi_cli.job.plan import Plan
 from tfi_cli.runs.folder import RunFolder
-from tfi_cli.training.metrics import exact_reference
 
 TENTH = ("optimizer.adam.epochs=7500", "optimizer.lbfgs.epochs=500", "dtype=float32")
 HEADER = ["Example", "Seeds", "Paper", "Max error", "Gradient error", "Note", "Adam + L-BFGS", "Training, s", "CPU"]

@@ -16,8 +16,8 @@ from benchmarks.publish import TFI, hardware, publish, table
 from tfi_cli.cli.main import keep_freed_memory
 from tfi_cli.config.compose import Composer
 from tfi_cli.job.plan import Plan
-from tfi_cli.problem.objective import Objective
 from tfi_cli.runs.folder import RunFolder
+from tfi_cli.training.objective import Objective
 
 SIZES = [(100, 20, 2), (5000, 30, 2), (18_000, 40, 4)]  # points, width, depth
 

@@ -1,12 +1,13 @@
 import pytest
 import torch
 
+from tfi_cli.answers.metrics import edge_errors
 from tfi_cli.config.compose import Composer
 from tfi_cli.config.documents import Library
 from tfi_cli.job.plan import Plan
-from tfi_cli.training.metrics import edge_errors
-from tfi_cli.training.progress import Observer
-from tfi_cli.training.recipes import Precise, training_points
+from tfi_cli.job.solvers import training_points
+from tfi_cli.precise.sizes import Precise
+from tfi_cli.progress import Observer
 from tfi_cli.training.trainer import Trainer
 
 FEW_STEPS = ["optimizer.adam.epochs=2", "optimizer.lbfgs.epochs=4"]

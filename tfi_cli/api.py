@@ -21,10 +21,10 @@ from tfi_cli.job.execute import reopen, start
 from tfi_cli.job.predict import Predictor
 from tfi_cli.problem.checks import check_edges
 from tfi_cli.problem.conditions import Given
-from tfi_cli.problem.model import Solved, interpolant
+from tfi_cli.progress import Observer, Solved
 from tfi_cli.runs.folder import RunFolder
-from tfi_cli.training.progress import Observer
 from tfi_cli.trial.functions import Transfinite, Trial
+from tfi_cli.trial.model import interpolant
 
 __all__ = ["Solution", "load", "solve", "trial_function"]
 

@@ -10,10 +10,9 @@ from benchmarks.step import best_seconds, laplace_objective
 from tfi_cli.config.compose import Composer
 from tfi_cli.jet import Order
 from tfi_cli.job.plan import Plan
-from tfi_cli.problem.model import Solved
+from tfi_cli.job.solvers import train
+from tfi_cli.progress import Observer, Record, Solved
 from tfi_cli.training.adam import Adam
-from tfi_cli.training.progress import Observer, Record
-from tfi_cli.training.recipes import train
 
 
 def values(model: Solved, points: np.ndarray) -> np.ndarray:

@@ -4,9 +4,9 @@ import pytest
 import torch
 from catalogue import PENTAGON, TESTS, inside, plan, problem
 
+from tfi_cli.answers.metrics import exact_reference
 from tfi_cli.config.documents import read_yaml
 from tfi_cli.reference.elements import FiniteElements
-from tfi_cli.training.metrics import exact_reference
 
 EXPECTED = json.loads((TESTS / "cases/expected.json").read_text())
 

@@ -5,11 +5,11 @@ import torch
 from catalogue import SQUARE, epochs, plan, problem
 
 from tfi_cli import solve
+from tfi_cli.progress import Observer
 from tfi_cli.training import lbfgs
 from tfi_cli.training.adam import Adam
 from tfi_cli.training.line_search import Probe, strong_wolfe
 from tfi_cli.training.phase import Epoch
-from tfi_cli.training.progress import Observer
 from tfi_cli.training.trainer import Trainer
 
 MANUFACTURED = problem(SQUARE, "exact", "lap(u) = lap(exact)", exact="exp(x)*cos(2*y)", preset="paper")

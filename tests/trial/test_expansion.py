@@ -5,9 +5,8 @@ from catalogue import PENTAGON, SQUARE, inside, on_edge, plan, problem
 
 from tfi_cli.geometry.coordinates import wachspress
 from tfi_cli.jet import Order, autograd_jet
-from tfi_cli.problem.model import corner_functions, interpolant
-from tfi_cli.problem.structure import corner_frames
 from tfi_cli.trial.expansion import select
+from tfi_cli.trial.model import corner_functions, interpolant
 
 MIXED = problem(PENTAGON, [0, 1, "u_n = -u", "u_n = 0", 0], "2*u_xx + u_xy + u_yy + u_x = 1")
 
@@ -52,7 +51,7 @@ def test_random_coefficients_leave_the_dirichlet_edges_exact():
 
 def test_exponents_follow_the_angle_the_conditions_and_the_anisotropy():
     def first(config):
-        return [corner.exponents(5)[0] for corner in corner_frames(plan(config).problem)]
+        return [corner.exponents(5)[0] for corner in plan(config).problem.corners]
 
     assert first(problem(PENTAGON)) == pytest.approx([2, 2, 4 / 3, 2, 4 / 3])
     assert first(problem(PENTAGON, [0, 0, "u_n = 0", "u_n = 0", 0])) == pytest.approx([2, 2, 2 / 3, 2, 2 / 3])

@@ -8,8 +8,8 @@ from torch import nn, sin
 from tfi_cli import MLP, InputError, IntervalTrial, trial_function
 from tfi_cli.config.documents import BUNDLED, read_yaml
 from tfi_cli.jet import Order, autograd_jet
-from tfi_cli.problem.model import interpolant
 from tfi_cli.trial.functions import DistanceTrial, Trial
+from tfi_cli.trial.model import interpolant
 
 PI = torch.pi
 TOP_SINE = problem(SQUARE, [0, 0, "sin(pi*x)", 0], "lap(u) = 0")

@@ -10,8 +10,7 @@ from typing import Any, Self
 from rich.console import Console
 from rich.table import Table
 
-from tfi_cli.problem.model import Solved
-from tfi_cli.training.progress import Observer, Record, State
+from tfi_cli.progress import Observer, Record, Solved, State
 
 _COLOURS = {"converged": "green", "budget_spent": "yellow", "interrupted": "yellow", "failed": "red"}
 

@@ -13,15 +13,16 @@ from tfi_cli.config.schema import Settings
 from tfi_cli.config.targets import build, locate, prepare
 from tfi_cli.errors import InputError, brief, suggest
 from tfi_cli.geometry.samplers import CornerGauss, Quadrature
-from tfi_cli.problem.losses import Loss
+from tfi_cli.precise.sizes import LeastSquares, Precise
 from tfi_cli.problem.statement import Problem
+from tfi_cli.training.losses import Loss
 from tfi_cli.training.phase import Phase
-from tfi_cli.training.recipes import Deep, Recipe
-from tfi_cli.training.sizes import LeastSquares, Precise
+from tfi_cli.training.recipe import Deep
 from tfi_cli.trial.functions import Coons, Soft, Transfinite, TrialKind
 from tfi_cli.trial.waves import Wide
 
 DEFAULT_TOLERANCE = 1e-10
+Recipe = Deep | Precise
 
 
 def choose_device(name: str) -> torch.device:

@@ -7,12 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from tfi_cli import __version__
+from tfi_cli.answers.estimate import with_estimate
+from tfi_cli.answers.metrics import Comparison
 from tfi_cli.config.documents import Config
 from tfi_cli.errors import InputError
 from tfi_cli.job.plan import Plan
 from tfi_cli.job.recorder import Recorder
+from tfi_cli.job.solvers import train
 from tfi_cli.job.verdict import metrics_of, status_of, warnings_of
-from tfi_cli.problem.model import Solved
+from tfi_cli.progress import Observer, Solved, State
 from tfi_cli.runs.folder import (
     RESULT,
     RunFolder,
@@ -20,10 +23,7 @@ from tfi_cli.runs.folder import (
     new_directory,
     require_empty,
 )
-from tfi_cli.training.estimate import with_estimate
-from tfi_cli.training.metrics import Comparison
-from tfi_cli.training.progress import Observer, State
-from tfi_cli.training.recipes import Deep, train
+from tfi_cli.training.recipe import Deep
 
 
 @dataclass(frozen=True)

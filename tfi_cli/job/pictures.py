@@ -6,17 +6,18 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from tfi_cli.answers.metrics import Comparison
 from tfi_cli.geometry.mesh import Mesh, fan
 from tfi_cli.jet import Jet, Order
 from tfi_cli.job.plan import Plan
-from tfi_cli.problem.model import Solved, interpolant
+from tfi_cli.job.solvers import training_points
 from tfi_cli.problem.statement import Problem, Setting
+from tfi_cli.progress import Solved
 from tfi_cli.runs import figures
 from tfi_cli.runs.figures import Panel
 from tfi_cli.runs.history import History
-from tfi_cli.training.metrics import Comparison
-from tfi_cli.training.recipes import training_points
 from tfi_cli.trial.functions import Distance, DistanceTrial, Soft, Transfinite, Trial
+from tfi_cli.trial.model import interpolant
 
 Pictures = Iterator[tuple[str, bytes]]
 MOST_PANELS = 24

@@ -7,18 +7,19 @@ from pathlib import Path
 
 import torch
 
+from tfi_cli.answers.metrics import Reference, exact_reference
 from tfi_cli.config.documents import Config, table_entries, with_paths
 from tfi_cli.config.problem import build_problem, constants_of, numbers_of
-from tfi_cli.config.recipe import adapted, build_recipe
+from tfi_cli.config.recipe import Recipe, adapted, build_recipe
 from tfi_cli.config.schema import Settings, settings_from
 from tfi_cli.errors import InputError
+from tfi_cli.job.solvers import rehearse, restore
 from tfi_cli.problem.checks import check
-from tfi_cli.problem.model import Solved
 from tfi_cli.problem.statement import Problem, Setting
+from tfi_cli.progress import Solved
 from tfi_cli.runs.folder import MODEL, RunFolder
 from tfi_cli.training.levenberg import GaussNewton
-from tfi_cli.training.metrics import Reference, exact_reference
-from tfi_cli.training.recipes import Deep, Recipe, rehearse, restore
+from tfi_cli.training.recipe import Deep
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ import torch
 from tfi_cli.config.tables import BLOCK_ROWS, read_blocks
 from tfi_cli.errors import InputError
 from tfi_cli.jet import Order
-from tfi_cli.problem.model import Solved
 from tfi_cli.problem.statement import Setting, group_by_setting
+from tfi_cli.progress import Solved
 
 MAX_GRID = 10_000
 

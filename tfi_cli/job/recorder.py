@@ -3,14 +3,13 @@
 import time
 from collections.abc import Callable
 
-from tfi_cli.problem.model import Solved
+from tfi_cli.answers.metrics import Comparison, Reference
 from tfi_cli.problem.statement import Setting
+from tfi_cli.progress import Observer, Outcome, Record, Solved, State
 from tfi_cli.runs.atomic import write
 from tfi_cli.runs.events import Events
 from tfi_cli.runs.folder import CHECKPOINT, CONFIG, EVENTS, FIGURES, HISTORY, MODEL, RunFolder
 from tfi_cli.runs.history import History
-from tfi_cli.training.metrics import Comparison, Reference
-from tfi_cli.training.progress import Observer, Outcome, Record, State
 
 ERROR_POINTS, ERROR_CHECKS = 600, 25  # of the error curves
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import torch
 
+from tfi_cli.answers.estimate import FAILING_ERROR
+from tfi_cli.answers.metrics import Comparison, data_misfit, edge_errors, integral, worst_of
 from tfi_cli.config.problem import unused_constants
 from tfi_cli.job.plan import Plan
 from tfi_cli.problem.conditions import Samples
-from tfi_cli.training.estimate import FAILING_ERROR
-from tfi_cli.training.metrics import Comparison, data_misfit, edge_errors, integral, worst_of
-from tfi_cli.training.progress import Outcome
-from tfi_cli.training.recipes import Deep
+from tfi_cli.progress import Outcome
+from tfi_cli.training.recipe import Deep
 
 METRICS = ("loss", "boundary_error", "max_abs_error", "rel_l2_error", "max_grad_error", "error_estimate", "integral")
 

@@ -1,1 +1,1 @@
-"""The equation, its edge conditions and data, and the losses that they define."""
+"""What the user stated, checked and frozen: the domain, the equation, its conditions and data."""

@@ -13,8 +13,8 @@ from tfi_cli.formula.program import of_position
 from tfi_cli.formula.symbols import EIGENVALUE, FIELD, U_X, U_Y, Step, U, X, Y
 from tfi_cli.problem.conditions import Value
 from tfi_cli.problem.inverse import check_unknowns
-from tfi_cli.problem.model import data_size
 from tfi_cli.problem.probes import chords, find_blow_up, find_breaks, fixed_parts
+from tfi_cli.problem.start import data_size
 from tfi_cli.problem.statement import Problem
 from tfi_cli.problem.structure import sampled, symmetric_parts
 

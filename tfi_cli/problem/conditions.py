@@ -12,6 +12,9 @@ from tfi_cli.formula.program import of_position
 from tfi_cli.formula.symbols import U_N, U_X, U_Y
 from tfi_cli.geometry.polygon import Polygon, like
 
+EdgeData = dict[int, Callable[[Tensor], Tensor]]
+"""For each Dirichlet edge, u as a function of the fraction t along it."""
+
 
 @dataclass(frozen=True)
 class Value:

@@ -1,4 +1,4 @@
-"""What flux edges imply before any solve: the level of u to start from, and the lengths to resolve."""
+"""What the edges imply before any solve: the level and the size of u, and the lengths to resolve."""
 
 import numpy as np
 import sympy
@@ -6,9 +6,10 @@ import torch
 from sympy import Expr
 from torch import Tensor
 
-from tfi_cli.formula.program import Program
+from tfi_cli.formula.program import Program, of_position
 from tfi_cli.formula.symbols import FIELD, SECOND, U_N, U, X, Y
 from tfi_cli.geometry.quadrature import Rule, corner_rule, edge_rule
+from tfi_cli.problem.conditions import Value
 from tfi_cli.problem.statement import Problem
 
 
@@ -58,3 +59,18 @@ def film_lengths(problem: Problem) -> np.ndarray:
         k, h = slopes(*torch.tensor(member.polygon.vertices[ends]).T)
         lengths[ends] = np.fmin(lengths[ends], torch.where(k == 0, torch.inf, k / h).abs().numpy())
     return lengths
+
+
+def data_size(problem: Problem) -> float:
+    """The size against which rounding in the Dirichlet data is judged.
+
+    A formula that vanishes on its edge gives nothing but rounding there, so its slope into the polygon counts too.
+    """
+    polygon, size = problem.polygon, 0.0
+    t = torch.linspace(0, 1, 34, dtype=torch.float64) ** 1.07  # clear of the simple fractions where poles tend to be
+    for edge, values in problem.dirichlet.items():
+        size = max(size, float(values(t).abs().max()))
+        if isinstance(condition := problem.conditions[edge], Value) and condition.formula.free_symbols:
+            change = of_position(condition.formula)(polygon.shrunk(0.005).along(edge, t)) - values(t)
+            size = max(size, 100 * float(change.nan_to_num(0, 0, 0).abs().max()))
+    return size

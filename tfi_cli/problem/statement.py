@@ -9,15 +9,16 @@ from itertools import product
 
 import numpy as np
 import sympy
+import torch
 from sympy import Expr, Symbol
 
 from tfi_cli.errors import InputError, suggest
-from tfi_cli.formula.program import real
-from tfi_cli.formula.symbols import SECOND
+from tfi_cli.formula.program import Program, real
+from tfi_cli.formula.symbols import EIGENVALUE, FIELD, SECOND, U, X, Y
+from tfi_cli.geometry.corner import Corner
 from tfi_cli.geometry.outline import corners
 from tfi_cli.geometry.polygon import Polygon
-from tfi_cli.problem.conditions import Condition, Flux, Value
-from tfi_cli.trial.interpolant import EdgeData
+from tfi_cli.problem.conditions import Condition, EdgeData, Flux, Value
 
 Setting = Mapping[str, float]
 """A value for each parameter."""
@@ -120,6 +121,23 @@ class Problem:
     @cached_property
     def dirichlet(self) -> EdgeData:
         return {i: c.on(self.polygon, i) for i, c in enumerate(self.conditions) if not isinstance(c, Flux)}
+
+    @cached_property
+    def corners(self) -> list[Corner]:
+        """Each vertex, seen in the plane where the principal part (at u = 1, if it depends on u) is the Laplacian."""
+        polygon, equation = self.polygon, self.at(self.unknowns).equation
+        state = dict.fromkeys([*FIELD, EIGENVALUE], sympy.S.Zero) | {U: sympy.S.One}
+        principal = Program([equation.diff(symbol).xreplace(state) for symbol in SECOND], [X, Y])
+        frames = []
+        for i, (xx, xy, yy) in enumerate(torch.stack(principal(*torch.tensor(polygon.vertices).T), dim=1).tolist()):
+            stretch = np.eye(2)
+            if (xx != yy or xy != 0) and np.isfinite([xx, xy, yy]).all() and xx * yy > xy**2 / 4:
+                stretch = np.linalg.inv(np.linalg.cholesky(np.array([[xx, xy / 2], [xy / 2, yy]]) / xx))
+            edges = (i, (i - 1) % len(polygon))
+            frames.append(
+                Corner.of(polygon, i, stretch, [polygon.normals[e] if e in self.fluxes else None for e in edges])
+            )
+        return frames
 
     @property
     def fluxes(self) -> dict[int, Flux]:

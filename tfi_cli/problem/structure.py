@@ -1,18 +1,16 @@
-"""What kind of equation a problem has: its coefficients, its energy and its corners."""
+"""What kind of equation a problem has: its coefficients and its energy."""
 
 from dataclasses import dataclass
 
-import numpy as np
 import sympy
 import torch
 from sympy import Expr
 
 from tfi_cli.errors import InputError
-from tfi_cli.formula.program import Program, of_position
+from tfi_cli.formula.program import of_position
 from tfi_cli.formula.symbols import EIGENVALUE, FIELD, SECOND, U_N, U_X, U_Y, U, X, Y, total_derivative
 from tfi_cli.geometry.mesh import fan
 from tfi_cli.problem.statement import Problem
-from tfi_cli.trial.corners import Corner
 
 
 @dataclass(frozen=True)
@@ -130,23 +128,6 @@ def with_viscosity(problem: Problem, viscosity: float) -> Expr:
     signed, unsigned = float(growth.mean()), float(growth.abs().mean())
     strength = signed if abs(signed) > 1e-9 * unsigned else unsigned  # pure advection has no sign of its own
     return problem.equation - viscosity * problem.polygon.width * strength * (SECOND[0] + SECOND[2])
-
-
-def corner_frames(problem: Problem) -> list[Corner]:
-    """Each vertex, seen in the plane where the principal part (at u = 1, if it depends on u) is the Laplacian."""
-    polygon, equation = problem.polygon, problem.at(problem.unknowns).equation
-    state = dict.fromkeys([*FIELD, EIGENVALUE], sympy.S.Zero) | {U: sympy.S.One}
-    principal = Program([equation.diff(symbol).xreplace(state) for symbol in SECOND], [X, Y])
-    frames = []
-    for i, (xx, xy, yy) in enumerate(torch.stack(principal(*torch.tensor(polygon.vertices).T), dim=1).tolist()):
-        stretch = np.eye(2)
-        if (xx != yy or xy != 0) and np.isfinite([xx, xy, yy]).all() and xx * yy > xy**2 / 4:
-            stretch = np.linalg.inv(np.linalg.cholesky(np.array([[xx, xy / 2], [xy / 2, yy]]) / xx))
-        edges = (i, (i - 1) % len(polygon))
-        frames.append(
-            Corner.of(polygon, i, stretch, [polygon.normals[e] if e in problem.fluxes else None for e in edges])
-        )
-    return frames
 
 
 def needs_products(problem: Problem) -> bool:

@@ -11,9 +11,9 @@ from sympy import Expr
 from torch import Tensor
 
 from tfi_cli.formula.program import of_position
-from tfi_cli.problem.model import data_size
+from tfi_cli.problem.start import data_size
 from tfi_cli.problem.statement import Problem
-from tfi_cli.problem.structure import Linear, corner_frames, is_elliptic, is_isotropic, linear_parts
+from tfi_cli.problem.structure import Linear, is_elliptic, is_isotropic, linear_parts
 from tfi_cli.reference.meshing import graded_mesh
 from tfi_cli.trial.interpolant import find_jumps
 
@@ -32,7 +32,7 @@ class FiniteElements:
         assert parts is not None
         self.problem, self.polygon, self.parts = problem, problem.polygon, parts
         jumps = find_jumps(self.polygon, problem.dirichlet, data_size(problem))
-        exponents = [0 if c.vertex in jumps else min(c.exponents(5), default=5) for c in corner_frames(problem)]
+        exponents = [0 if c.vertex in jumps else min(c.exponents(5), default=5) for c in problem.corners]
         self.mesh = graded_mesh(self.polygon, exponents, cells)
         self.basis = Basis(self.mesh, ElementTriP4(), intorder=9)
         self.matrix, self.load = self._interior()

@@ -1,1 +1,1 @@
-"""The trainer, optimizers and error estimates."""
+"""Gradient training of deep networks: losses, optimizers and the trainer."""

@@ -7,9 +7,9 @@ from typing import Annotated
 import torch
 
 from tfi_cli.errors import Epochs, NonNegative, Positive, Range
-from tfi_cli.problem.objective import Objective
+from tfi_cli.progress import State
+from tfi_cli.training.objective import Objective
 from tfi_cli.training.phase import Epoch
-from tfi_cli.training.progress import State
 
 BETAS, EPSILON = (0.9, 0.999), 1e-8
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from tfi_cli.problem.objective import Objective
+from tfi_cli.progress import State
+from tfi_cli.training.objective import Objective
 from tfi_cli.training.phase import Epoch
-from tfi_cli.training.progress import State
 
 
 class TorchPhase:

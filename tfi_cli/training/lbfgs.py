@@ -8,10 +8,10 @@ import torch
 from torch import Tensor
 
 from tfi_cli.errors import Epochs, Range
-from tfi_cli.problem.objective import Objective
+from tfi_cli.progress import State
 from tfi_cli.training.line_search import Probe, strong_wolfe
+from tfi_cli.training.objective import Objective
 from tfi_cli.training.phase import Epoch
-from tfi_cli.training.progress import State
 
 MAX_HISTORY = 500_000_000  # pairs times weights: 8 GB
 

@@ -6,9 +6,9 @@ from typing import Annotated
 import torch
 
 from tfi_cli.errors import Epochs, NonNegative, Range
-from tfi_cli.problem.objective import Objective
+from tfi_cli.progress import State
+from tfi_cli.training.objective import Objective
 from tfi_cli.training.phase import Epoch
-from tfi_cli.training.progress import State
 
 MAX_WEIGHTS = 10_000
 PROBE = 0.1  # the fraction of a step over which the residuals' second derivative is measured

@@ -5,8 +5,8 @@ from typing import NamedTuple, Protocol
 import torch
 from torch import Tensor
 
-from tfi_cli.problem.objective import Objective
-from tfi_cli.training.progress import State
+from tfi_cli.progress import State
+from tfi_cli.training.objective import Objective
 
 
 class Epoch(NamedTuple):

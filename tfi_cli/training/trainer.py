@@ -5,9 +5,9 @@ from typing import Any
 
 import torch
 
-from tfi_cli.problem.objective import Objective
+from tfi_cli.progress import Observer, Outcome, Record, State
+from tfi_cli.training.objective import Objective
 from tfi_cli.training.phase import Epoch, Phase
-from tfi_cli.training.progress import Observer, Outcome, Record, State
 
 _OWN_STATE = ("phase", "epoch", "step", "memory", "best", "best_loss", "reason")
 

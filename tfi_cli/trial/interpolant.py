@@ -1,6 +1,5 @@
 """The transfinite interpolant g of the Dirichlet data."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -8,13 +7,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from tfi_cli.geometry.corner import Corner
 from tfi_cli.geometry.polygon import Polygon, like
 from tfi_cli.jet import Jet, Order, autograd_derivatives
-from tfi_cli.trial.corners import Corner, holomorphic_jet, local_position
+from tfi_cli.problem.conditions import EdgeData
+from tfi_cli.trial.corners import holomorphic_jet, local_position
 from tfi_cli.trial.lifting import Blend, Lifting
-
-EdgeData = dict[int, Callable[[Tensor], Tensor]]
-"""For each Dirichlet edge, u as a function of the fraction t along it."""
 
 
 def find_jumps(polygon: Polygon, data: EdgeData, size: float) -> dict[int, tuple[float, float]]:

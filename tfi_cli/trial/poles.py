@@ -10,9 +10,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from tfi_cli.geometry.corner import Corner
 from tfi_cli.geometry.polygon import Polygon, like
 from tfi_cli.jet import Jet, Order
-from tfi_cli.trial.corners import Corner, JetFamily, holomorphic_jet
+from tfi_cli.trial.corners import JetFamily, holomorphic_jet
 
 
 class Poles(JetFamily):

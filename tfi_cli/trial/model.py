@@ -1,38 +1,21 @@
 """A problem together with the weights that are trained to solve it."""
 
-from typing import Any, Protocol
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
 from tfi_cli.errors import InputError
-from tfi_cli.formula.program import of_position
 from tfi_cli.geometry.mesh import fan
 from tfi_cli.jet import Jet, Order
-from tfi_cli.problem.conditions import Value
 from tfi_cli.problem.forms import compile_form
-from tfi_cli.problem.start import starting_level
+from tfi_cli.problem.start import data_size, starting_level
 from tfi_cli.problem.statement import Problem, Setting
-from tfi_cli.problem.structure import corner_frames, needs_products
+from tfi_cli.problem.structure import needs_products
 from tfi_cli.trial.corners import CornerFunctions
 from tfi_cli.trial.expansion import Expansion
 from tfi_cli.trial.functions import Distance, DistanceTrial, Soft, Trial, TrialKind
 from tfi_cli.trial.interpolant import Interpolant, find_jumps
-
-
-def data_size(problem: Problem) -> float:
-    """The size against which rounding in the Dirichlet data is judged.
-
-    A formula that vanishes on its edge gives nothing but rounding there, so its slope into the polygon counts too.
-    """
-    polygon, size = problem.polygon, 0.0
-    t = torch.linspace(0, 1, 34, dtype=torch.float64) ** 1.07  # clear of the simple fractions where poles tend to be
-    for edge, values in problem.dirichlet.items():
-        size = max(size, float(values(t).abs().max()))
-        if isinstance(condition := problem.conditions[edge], Value) and condition.formula.free_symbols:
-            change = of_position(condition.formula)(polygon.shrunk(0.005).along(edge, t)) - values(t)
-            size = max(size, 100 * float(change.nan_to_num(0, 0, 0).abs().max()))
-    return size
 
 
 def interpolant(problem: Problem, kind: TrialKind, level: float = 0.0) -> Interpolant:
@@ -47,14 +30,14 @@ def interpolant(problem: Problem, kind: TrialKind, level: float = 0.0) -> Interp
                 f"boundary: the data jump from {arriving:.15g} to {leaving:.15g} at vertex {problem.labels[vertex]}. "
                 "Set trial.jumps=true, or use preset=precise."
             )
-    frames = corner_frames(problem) if jumps else []
+    frames = problem.corners if jumps else []
     return Interpolant(lifting, problem.dirichlet, [(frames[i], a - b) for i, (a, b) in jumps.items()], level)
 
 
 def corner_functions(problem: Problem, g: Interpolant, limit: float, product_limit: float) -> CornerFunctions:
     jumps = [corner.vertex for corner, _ in g.jumps]
     products = product_limit if needs_products(problem) else 0
-    return CornerFunctions.choose(problem.polygon, corner_frames(problem), jumps, limit, products)
+    return CornerFunctions.choose(problem.polygon, problem.corners, jumps, limit, products)
 
 
 def solution_scale(problem: Problem, kind: TrialKind, level: float) -> float:
@@ -68,20 +51,6 @@ def solution_scale(problem: Problem, kind: TrialKind, level: float) -> float:
     slopes = form(jet[form.channels] + 1, points.new_empty(0), form.table(points)).slopes
     scale = float((start.value / form.magnitude(slopes, problem.polygon.width / 2)).nan_to_num(0, 0, 0).abs().mean())
     return scale or data_size(problem) or 1.0
-
-
-class Solved(Protocol):
-    """What predictions, metrics and run folders need of a solution."""
-
-    problem: Problem
-    eigenvalues: list[float]
-
-    def jet(self, points: Tensor, order: Order, setting: Setting, mode: int = 0) -> Jet: ...
-
-    def unknown_values(self) -> dict[str, float]: ...
-
-    def export(self) -> dict[str, Any]:
-        """Tensors and plain values only."""
 
 
 class Model(nn.Module):

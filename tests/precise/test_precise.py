@@ -4,9 +4,9 @@ import torch
 from catalogue import PENTAGON, SQUARE, inside, plan, problem, random_polygon, write_table
 
 from tfi_cli import SolveError, solve
+from tfi_cli.precise.triangle import Triangle
 from tfi_cli.reference.elements import FiniteElements
-from tfi_cli.training.recipes import Deep
-from tfi_cli.training.triangle import Triangle
+from tfi_cli.training.recipe import Deep
 
 CHAMFERED = [[0, 0], [1, 0], [1, 0.999], [0.999, 1], [0, 1]]
 

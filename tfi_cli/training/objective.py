@@ -10,12 +10,12 @@ from torch import Tensor
 
 from tfi_cli.geometry.samplers import CornerGauss, Sobol, sample
 from tfi_cli.problem.forms import Linearisation
-from tfi_cli.problem.losses import Loss
-from tfi_cli.problem.model import Model
-from tfi_cli.problem.terms import Term
+from tfi_cli.training.losses import Loss
 from tfi_cli.trial.fields import Chunk, FastField, Field, LiteralField, linear_part
 from tfi_cli.trial.functions import Trial
+from tfi_cli.trial.model import Model
 from tfi_cli.trial.networks import MLP, Siren
+from tfi_cli.trial.terms import Term
 
 Batch = list[Tensor | None]
 """For each term, the indices of the points to use, or None for all."""

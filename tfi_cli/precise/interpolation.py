@@ -10,10 +10,10 @@ from tfi_cli.geometry.coordinates import wachspress
 from tfi_cli.geometry.mesh import fan
 from tfi_cli.geometry.polygon import like
 from tfi_cli.jet import Order
+from tfi_cli.precise.family import Family, correction
+from tfi_cli.precise.growth import probes
 from tfi_cli.problem.conditions import Flux, Value
-from tfi_cli.problem.family import Family, correction
 from tfi_cli.problem.statement import Problem
-from tfi_cli.training.growth import probes
 from tfi_cli.trial import chebyshev
 
 

@@ -19,13 +19,13 @@ from torch import Tensor
 
 from tfi_cli.formula.program import of_position
 from tfi_cli.jet import Jet, Order, autograd_jet
+from tfi_cli.precise.triangle import Triangle
 from tfi_cli.problem.forms import Linearisation
-from tfi_cli.problem.model import Model
 from tfi_cli.problem.start import starting_level
-from tfi_cli.problem.terms import Term
-from tfi_cli.training.triangle import Triangle
 from tfi_cli.trial.expansion import select
 from tfi_cli.trial.functions import Trial
+from tfi_cli.trial.model import Model
+from tfi_cli.trial.terms import Term
 
 RIDGE = 1e-14  # times each column's norm
 POINTS_AT_ONCE = 2048

@@ -4,9 +4,9 @@ import torch
 from catalogue import PENTAGON, SQUARE, plan, polygons, problem, seeds, write_table
 from hypothesis import given, settings, strategies
 
-from tfi_cli.problem.model import Model
-from tfi_cli.problem.objective import Objective
 from tfi_cli.training.adam import Adam
+from tfi_cli.training.objective import Objective
+from tfi_cli.trial.model import Model
 
 SMALL = {"network": {"width": 6}, "sampler": {"points": 40}, "preset": "paper"}
 EQUATIONS = ["-lap(u) = x", "u*lap(u) + u_x^2 = u_y", "(2 + x)*u_xx + u_xy + u_yy = u", "norm(grad(u)) = 1"]

@@ -9,13 +9,13 @@ from torch import Tensor
 from tfi_cli.formula.program import of_position
 from tfi_cli.geometry.quadrature import corner_rule
 from tfi_cli.jet import Order
-from tfi_cli.problem.model import Model
-from tfi_cli.problem.structure import corner_frames, linear_parts
-from tfi_cli.problem.terms import rim_rule
-from tfi_cli.training.growth import Level, probes
-from tfi_cli.training.newton import POINTS_AT_ONCE
-from tfi_cli.training.sizes import Precise, Size
-from tfi_cli.training.triangle import Triangle
+from tfi_cli.precise.growth import Level, probes
+from tfi_cli.precise.newton import POINTS_AT_ONCE
+from tfi_cli.precise.sizes import Precise, Size
+from tfi_cli.precise.triangle import Triangle
+from tfi_cli.problem.structure import linear_parts
+from tfi_cli.trial.model import Model
+from tfi_cli.trial.terms import rim_rule
 
 SPARE_MODES = 4  # so that a repeated eigenvalue at the end of the list can be compared between levels
 PENALTY = 1e12  # holds the span to the Dirichlet conditions; costs eigenvalues a few 1e-12
@@ -34,7 +34,7 @@ def _factors(model: Model, recipe: Precise, size: Size) -> tuple[Tensor, Tensor,
         linear_parts(model.problem),
     )
     assert expansion is not None and parts is not None
-    weakest = min(min(corner.exponents(4), default=4) for corner in corner_frames(problem))
+    weakest = min(min(corner.exponents(4), default=4) for corner in problem.corners)
     grading = size.grading(power=min(max(ceil(2.4 / weakest), 2), 4), per_fold=3)
     count = getattr(recipe.sampler, "points", None) or round(2.5 * grading.power * len(expansion))
     rule = corner_rule(polygon, count, grading, least=8)

@@ -1,13 +1,30 @@
-"""How training reports to whoever runs it."""
+"""What every solver hands to whoever runs it: records as it goes, and a solution at the end."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
-from tfi_cli.problem.model import Solved
+from torch import Tensor
+
+from tfi_cli.jet import Jet, Order
+from tfi_cli.problem.statement import Problem, Setting
 
 State = dict[str, Any]
 """Tensors and plain values, which can be saved and loaded without running any code."""
+
+
+class Solved(Protocol):
+    """What predictions, metrics and run folders need of a solution."""
+
+    problem: Problem
+    eigenvalues: list[float]
+
+    def jet(self, points: Tensor, order: Order, setting: Setting, mode: int = 0) -> Jet: ...
+
+    def unknown_values(self) -> dict[str, float]: ...
+
+    def export(self) -> dict[str, Any]:
+        """Tensors and plain values only."""
 
 
 class Record(NamedTuple):

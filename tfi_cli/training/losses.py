@@ -6,9 +6,9 @@ import numpy as np
 import torch
 
 from tfi_cli.geometry.samplers import Sampler, sample
-from tfi_cli.problem.model import Model
-from tfi_cli.problem.terms import Term, boundary_terms, data_term, energy_terms, residual_terms
 from tfi_cli.trial.functions import Soft, Trial
+from tfi_cli.trial.model import Model
+from tfi_cli.trial.terms import Term, boundary_terms, data_term, energy_terms, residual_terms
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from tfi_cli.geometry.mesh import TEST_POINTS, Mesh, fan
 from tfi_cli.geometry.quadrature import Grading, corner_rule
 from tfi_cli.jet import Order, autograd_jet
 from tfi_cli.problem.forms import compile_form
-from tfi_cli.problem.model import Solved
 from tfi_cli.problem.statement import Problem, Setting
+from tfi_cli.progress import Solved
 
 Reference = Callable[[Tensor], Tensor]
 """Points (M, 2) to (u, u_x, u_y), shape (3, M)."""

@@ -10,12 +10,12 @@ import torch
 from tfi_cli.geometry.quadrature import Rule, corner_rule
 from tfi_cli.geometry.samplers import CornerGauss, Random, sample
 from tfi_cli.jet import Order
-from tfi_cli.problem.model import Model
+from tfi_cli.precise.growth import Level, probes
+from tfi_cli.precise.newton import Iterate, Newton, row_scales
+from tfi_cli.precise.sizes import Precise, Size
 from tfi_cli.problem.probes import find_spots
-from tfi_cli.problem.terms import Term, boundary_terms, data_term, residual_terms
-from tfi_cli.training.growth import Level, probes
-from tfi_cli.training.newton import Iterate, Newton, row_scales
-from tfi_cli.training.sizes import Precise, Size
+from tfi_cli.trial.model import Model
+from tfi_cli.trial.terms import Term, boundary_terms, data_term, residual_terms
 
 POINTS_PER_COLUMN = 1.5  # in the interior; the grading and the edges add about as many again
 BOUNDARY_WEIGHT = 1e3

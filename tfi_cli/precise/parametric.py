@@ -6,14 +6,14 @@ from math import log, pi, prod
 
 import torch
 
-from tfi_cli.problem.family import Family, node_settings
-from tfi_cli.problem.model import Model
+from tfi_cli.precise.collocation import collocate
+from tfi_cli.precise.family import Family, node_settings
+from tfi_cli.precise.growth import CONVERGED, grow
+from tfi_cli.precise.interpolation import formula_errors, series_errors
+from tfi_cli.precise.sizes import Precise
 from tfi_cli.problem.statement import Problem
-from tfi_cli.training.collocation import collocate
-from tfi_cli.training.growth import CONVERGED, grow
-from tfi_cli.training.interpolation import formula_errors, series_errors
-from tfi_cli.training.progress import Observer, Outcome, Record, State
-from tfi_cli.training.sizes import Precise
+from tfi_cli.progress import Observer, Outcome, Record, State
+from tfi_cli.trial.model import Model
 
 
 @torch.no_grad()

@@ -8,13 +8,13 @@ import torch
 from tfi_cli.errors import InputError
 from tfi_cli.formula.program import of_position
 from tfi_cli.formula.symbols import EIGENVALUE, FIELD, U_N, U_X, U_Y, U
+from tfi_cli.precise.eigen import rayleigh_ritz
+from tfi_cli.precise.growth import grow
+from tfi_cli.precise.sizes import QUICK
 from tfi_cli.problem.conditions import Flux, Value
 from tfi_cli.problem.statement import Problem
 from tfi_cli.problem.structure import energy_densities, euler_lagrange, linear_parts, sampled
-from tfi_cli.training.eigen import rayleigh_ritz
-from tfi_cli.training.growth import grow
-from tfi_cli.training.progress import Observer
-from tfi_cli.training.sizes import QUICK
+from tfi_cli.progress import Observer
 
 
 def check_minimum(member: Problem) -> None:

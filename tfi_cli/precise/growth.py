@@ -8,10 +8,10 @@ from math import inf
 import torch
 
 from tfi_cli.geometry.mesh import fan
-from tfi_cli.problem.model import Model
+from tfi_cli.precise.sizes import Precise, Size
 from tfi_cli.problem.statement import Problem
-from tfi_cli.training.progress import Observer, Outcome, Record, State
-from tfi_cli.training.sizes import Precise, Size
+from tfi_cli.progress import Observer, Outcome, Record, State
+from tfi_cli.trial.model import Model
 
 MOST_LEVELS = 16
 CONVERGED = "the error estimate meets the tolerance"

@@ -9,10 +9,10 @@ from torch import Tensor
 
 from tfi_cli.geometry.polygon import like
 from tfi_cli.jet import Jet, Order
-from tfi_cli.problem.model import Model, interpolant
 from tfi_cli.problem.statement import Problem, Setting
 from tfi_cli.trial import chebyshev
 from tfi_cli.trial.functions import BLOCK, Trial, TrialKind
+from tfi_cli.trial.model import Model, interpolant
 
 
 def node_settings(problem: Problem, counts: list[int]) -> list[Setting]:

@@ -7,18 +7,17 @@ from math import inf
 
 import torch
 
+from tfi_cli.answers.unknowns import are_independent, disputed
 from tfi_cli.geometry.mesh import fan
 from tfi_cli.jet import Order
+from tfi_cli.precise.collocation import NOT_FINITE, UNDETERMINED
+from tfi_cli.precise.growth import CONVERGED
+from tfi_cli.precise.sizes import QUICK
+from tfi_cli.precise.solve import solve_precisely
 from tfi_cli.problem.forms import compile_form
-from tfi_cli.problem.inverse import are_independent, disputed
-from tfi_cli.problem.model import Solved
 from tfi_cli.problem.statement import Problem, Setting
 from tfi_cli.problem.structure import linear_parts, sampled
-from tfi_cli.training.collocation import NOT_FINITE, UNDETERMINED
-from tfi_cli.training.growth import CONVERGED
-from tfi_cli.training.progress import Observer, Outcome
-from tfi_cli.training.recipes import train_precise
-from tfi_cli.training.sizes import QUICK
+from tfi_cli.progress import Observer, Outcome, Solved
 
 FAILING_ERROR = 1e-2
 BETWEEN_POINTS = 1.25  # the peak of the error may fall between the points at which it is measured
@@ -38,7 +37,7 @@ def _against_rival(model: Solved, setting: Setting) -> Outcome:
     points = torch.tensor(fan(member.polygon, 10_000).points)
     u = model.jet(points, Order.VALUE, setting).value
     while True:
-        rival = train_precise(member, recipe, Observer(), None)
+        rival = solve_precisely(member, recipe, Observer(), None)
         if rival.model is None or rival.estimate is None or rival.relative is None or rival.relative > FAILING_ERROR:
             return replace(rival, estimate=None, relative=None)
         v = rival.model.jet(points, Order.VALUE, {}).value

@@ -1,0 +1,1 @@
+"""What is computed from any solution: metrics, error estimates and judgements of its unknowns."""

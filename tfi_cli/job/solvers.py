@@ -1,0 +1,45 @@
+"""The choice between the two solvers."""
+
+from tfi_cli.config.recipe import Recipe
+from tfi_cli.geometry.quadrature import Rule
+from tfi_cli.geometry.samplers import sample
+from tfi_cli.job.minimum import check_minimum
+from tfi_cli.precise.collocation import interior_rule
+from tfi_cli.precise.family import Family
+from tfi_cli.precise.sizes import Precise
+from tfi_cli.precise.solve import check_precise, solve_precisely
+from tfi_cli.problem.statement import Problem
+from tfi_cli.progress import Observer, Outcome, Solved, State
+from tfi_cli.training.recipe import Deep, check_deep, train_deep
+from tfi_cli.trial.model import Model
+
+
+def rehearse(problem: Problem, recipe: Recipe) -> None:
+    """Meet every refusal that training would, before anything is written or replaced."""
+    if isinstance(recipe, Precise):
+        return check_precise(problem, recipe)
+    check_deep(problem, recipe)
+    for member in map(problem.at, problem.settings([0, 1]) if recipe.loss.ritz and not problem.modes else []):
+        check_minimum(member)
+
+
+def train(problem: Problem, recipe: Recipe, observer: Observer, state: State | None = None) -> Outcome:
+    """`state` is the last that the observer was offered, to resume from."""
+    if isinstance(recipe, Precise):
+        return solve_precisely(problem, recipe, observer, state)
+    return train_deep(problem, recipe, observer, state)
+
+
+def restore(problem: Problem, recipe: Recipe, state: State) -> Solved:
+    if "members" in state:
+        return Family.restore(problem, recipe.kind, state)
+    network = recipe.fresh_network(problem).eval() if isinstance(recipe, Deep) else None
+    return Model.restore(problem, recipe.kind, network, state)
+
+
+def training_points(member: Problem, recipe: Recipe) -> Rule:
+    """For figures. The precise recipe's are those of its first level."""
+    if isinstance(recipe, Deep):
+        return sample(recipe.loss.sampler, member.polygon, recipe.loss.seed)
+    size = recipe.size(member, 0)
+    return interior_rule(recipe.untrained(member, size), recipe, size)
