@@ -21,14 +21,42 @@ def like(array: object, tensor: Tensor) -> Tensor:
     return torch.as_tensor(array, dtype=tensor.dtype, device=tensor.device)
 
 
-@dataclass(frozen=True, eq=False)
-class Polygon:
-    """Vertices (n, 2) in either orientation; edge i runs from vertex i to the next. `outline` checks them."""
+class Edges:
+    """A shape whose edge i starts at `vertices[i]` and runs along `sides[i]`."""
 
     vertices: np.ndarray
 
     def __len__(self) -> int:
         return len(self.vertices)
+
+    @cached_property
+    def sides(self) -> np.ndarray:
+        return np.roll(self.vertices, -1, axis=0) - self.vertices
+
+    @cached_property
+    def diameter(self) -> float:
+        blocks = np.array_split(self.vertices, 1 + len(self) // 256)
+        return float(max(np.hypot(*(block[:, None] - self.vertices).T).max() for block in blocks))
+
+    @cached_property
+    def lengths(self) -> np.ndarray:
+        return np.hypot(*self.sides.T)
+
+    @cached_property
+    def resolution(self) -> float:
+        """The distance below which rounding cannot tell two points of the shape apart."""
+        return float(np.finfo(float).eps * max(self.diameter, np.abs(self.vertices).max()))
+
+    def along(self, edge: int, t: Tensor) -> Tensor:
+        """Points (..., 2) at the fractions t of an edge."""
+        return like(self.vertices[edge], t) + t[..., None] * like(self.sides[edge], t)
+
+
+@dataclass(frozen=True, eq=False)
+class Polygon(Edges):
+    """Vertices (n, 2) in either orientation; edge i runs from vertex i to the next. `outline` checks them."""
+
+    vertices: np.ndarray
 
     @cached_property
     def centre(self) -> np.ndarray:
@@ -39,18 +67,10 @@ class Polygon:
         return self.vertices[0] + areas @ (spokes + following) / (3 * areas.sum())
 
     @cached_property
-    def sides(self) -> np.ndarray:
-        return np.roll(self.vertices, -1, axis=0) - self.vertices
-
-    @cached_property
-    def lengths(self) -> np.ndarray:
-        return np.hypot(*self.sides.T)
-
-    @cached_property
     def normals(self) -> np.ndarray:
         """Outward unit normals."""
         tangents = self.sides / self.lengths[:, None]
-        orientation = np.sign(cross(tangents[0], tangents[1]))
+        orientation = np.sign(cross(self.vertices - self.vertices[0], self.sides).sum())
         return orientation * tangents[:, ::-1] * [1, -1]
 
     @cached_property
@@ -58,18 +78,20 @@ class Polygon:
         return float(abs(cross(self.vertices - self.vertices[0], self.sides).sum()) / 2)
 
     @cached_property
-    def diameter(self) -> float:
-        return float(np.hypot(*(self.vertices[:, None] - self.vertices).T).max())
-
-    @cached_property
     def width(self) -> float:
         """Width of the narrowest strip that holds the polygon."""
-        return float(self.depths(self.vertices).max(axis=1).min())
+        blocks = np.array_split(self.vertices, 1 + len(self) // 256)
+        return float(np.max([self.depths(block).max(axis=1) for block in blocks], axis=0).min())
 
     @cached_property
-    def resolution(self) -> float:
-        """The distance below which rounding cannot tell two points of the polygon apart."""
-        return float(np.finfo(float).eps * max(self.diameter, np.abs(self.vertices).max()))
+    def rounding(self) -> np.ndarray:
+        """The matrix that makes the polygon round: it gives it equal moments of inertia, and a radius of 1."""
+        spokes = (self.vertices - self.centre) / self.diameter
+        following = np.roll(spokes, -1, axis=0)
+        roots = np.sqrt(np.abs(cross(spokes, following)))[:, None]
+        _, sizes, axes = np.linalg.svd(np.vstack([roots * spokes, roots * following, roots * (spokes + following)]), False)
+        matrix = axes.T / sizes @ axes
+        return matrix / (np.hypot(*(matrix @ spokes.T)).max() * self.diameter)
 
     @cached_property
     def clearances(self) -> np.ndarray:
@@ -83,7 +105,14 @@ class Polygon:
 
     def depths(self, points: np.ndarray) -> np.ndarray:
         """Distances (n, M) to the lines of the edges, positive inside."""
-        return self.distances(torch.tensor(points), Order.VALUE).value.numpy()
+        (x, y), (a, b), (n_x, n_y) = points.T, self.vertices.T[..., None], self.normals.T[..., None]
+        return (a - x) * n_x + (b - y) * n_y
+
+    def nearest(self, points: np.ndarray) -> np.ndarray:
+        """The nearest point of the boundary to each of the points (M, 2)."""
+        t = np.clip(((points[:, None] - self.vertices) * self.sides).sum(axis=2) / self.lengths**2, 0, 1)
+        feet = self.vertices + t[..., None] * self.sides
+        return feet[np.arange(len(points)), np.linalg.norm(feet - points[:, None], axis=2).argmin(axis=1)]
 
     def distances(self, points: Tensor, order: Order) -> Jet:
         """The same distances h_i, as jets (n, M)."""
@@ -95,10 +124,6 @@ class Polygon:
     def contains(self, points: np.ndarray, slack: float = 1e-9) -> np.ndarray:
         """Which points are inside, or outside by at most `slack` diameters."""
         return self.depths(points).min(axis=0) >= -(slack * self.diameter + 4 * self.resolution)
-
-    def along(self, edge: int, t: Tensor) -> Tensor:
-        """Points (..., 2) at the fractions t of an edge."""
-        return like(self.vertices[edge], t) + t[..., None] * like(self.sides[edge], t)
 
     def shrunk(self, delta: float) -> Polygon:
         """Scaled about the centre so that the unit square becomes [delta, 1 - delta]^2."""
