@@ -1,14 +1,68 @@
 """The ways in which a run ends without an answer, and the vocabulary for refusing input."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
 from math import inf
-from typing import Annotated
+from typing import Annotated, Any, Self, TypeVar
+
+MAX_LISTED_MISTAKES = 12
+_T = TypeVar("_T")
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the key, the value and the remedy."""
+    """Input that cannot be used. The message names the key, the value and the remedy.
+
+    `args` holds one message for each mistake.
+    """
+
+    def __str__(self) -> str:
+        if len(self.args) < 2:
+            return super().__str__()
+        listed, rest = self.args[:MAX_LISTED_MISTAKES], len(self.args) - MAX_LISTED_MISTAKES
+        return "\n  ".join([f"{len(self.args):,} mistakes:", *listed, *([f"and {rest:,} more."] if rest > 0 else [])])
+
+
+class Mistakes:
+    """Collects refusals in a `with` block, and raises them as one InputError at its end.
+
+    An InputError that escapes from the block joins them. One without a message only stops work that depends on an
+    earlier mistake.
+    """
+
+    def __init__(self) -> None:
+        self.messages: list[str] = []
+
+    def add(self, *messages: str) -> None:
+        self.messages += messages
+
+    def attempt(self, function: Callable[..., _T], *arguments: Any) -> _T | None:
+        """The function's result, or None if it refuses."""
+        try:
+            return function(*arguments)
+        except InputError as error:
+            self.add(*error.args)
+            return None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if self.messages and (error is None or isinstance(error, InputError)):
+            raise InputError(*dict.fromkeys([*self.messages, *(error.args if error else ())])) from None
+
+
+def each(function: Callable[..., _T], *columns: Iterable[Any]) -> list[_T]:
+    """As `map`, but it goes on past a refusal, and raises all of them together."""
+    results, refusals = [], []
+    for arguments in zip(*columns, strict=False):
+        try:
+            results.append(function(*arguments))
+        except InputError as error:
+            refusals.append(error)
+    if refusals:
+        raise InputError(*dict.fromkeys(message for error in refusals for message in error.args))
+    return results
 
 
 class SolveError(RuntimeError):

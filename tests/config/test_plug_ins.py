@@ -2,7 +2,7 @@ import sys
 
 import pytest
 import torch
-from catalogue import epochs
+from catalogue import epochs, plan, problem
 
 from tfi_cli import MLP, InputError, solve
 from tfi_cli.training.phase import Epoch
@@ -59,3 +59,52 @@ def test_own_optimizer(optimizer):
 def test_a_users_signature_is_its_schema():
     with pytest.raises(InputError, match=r"sampler.cuont is not a key of Scatter. Did you mean count"):
         solve("laplace_square", sampler={"_target_": "mine.Scatter", "cuont": 60})
+
+
+def layers(inputs, width):
+    return torch.nn.Sequential(torch.nn.Linear(inputs, width), torch.nn.Tanh(), torch.nn.Linear(width, 1))
+
+
+def only_width(width=20):
+    return layers(4, width)
+
+
+def only_hidden(hidden):
+    return layers(4, hidden)
+
+
+def of_x_and_y(inputs):
+    return layers(2, 5)
+
+
+def no_arguments():
+    return layers(4, 5)
+
+
+def oddly_named(size=2, width=5):
+    return layers(size, width)
+
+
+def for_squares(ignored):
+    return layers(4, 5)
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "said"),
+    [
+        ("only_width", {}, "its width would get the number of inputs, 4"),
+        ("only_width", {"width": 8}, "its width would get the number of inputs, not network.width"),
+        ("only_hidden", {}, "its hidden would get the number of inputs"),
+        ("no_arguments", {}, "takes no positional argument"),
+        ("of_x_and_y", {}, "not x and y, but the Wachspress coordinates.*4 here"),
+        ("of_x_and_y", {"inputs": 2}, "network.inputs: the polygon sets"),
+    ],
+)
+def test_a_network_must_take_the_number_of_inputs_first(name, keys, said):
+    with pytest.raises(InputError, match=said):
+        plan(problem(network={"_target_": f"mine.{name}", **keys}))
+
+
+@pytest.mark.parametrize("name", ["oddly_named", "for_squares"])
+def test_the_number_of_inputs_may_have_any_name(name):
+    assert plan(problem(network={"_target_": f"mine.{name}"})).recipe.network(4)[0].weight.shape == (5, 4)

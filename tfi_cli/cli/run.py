@@ -21,7 +21,6 @@ def composer_for(arguments: Namespace) -> Composer:
 
 def _solve(composed: DictConfig) -> int:
     config = plain(composed)
-    settings_from(config)  # a misspelt key need not wait for torch
     if config["output_dir"] is None and HydraConfig.get().run.dir != ".":
         config["output_dir"] = HydraConfig.get().runtime.output_dir
 

@@ -32,6 +32,7 @@ from tfi_cli.config.documents import (
     anchored,
     read_yaml,
 )
+from tfi_cli.config.hints import dotted_keys
 from tfi_cli.errors import InputError
 
 DEFAULT_PROBLEM = {"geometry": "square", "boundary": "zero", "pde": "poisson"}
@@ -110,7 +111,8 @@ class Composer(ConfigLoaderImpl):
         if group in document.choices or not keys:
             return document.choices.get(group, precise.choices[group]) != precise.choices[group]
         ours = self._keys(group, precise.choices[group])
-        known = ours | self._keys(group, self.library.read("preset", "paper").choices[group])
+        paper = read_yaml(self.library.find(group, self.library.read("preset", "paper").choices[group]), group)
+        known = ours | {key.rpartition(".")[2] for key in dotted_keys(paper)} - {"_target_"}
         return any(near not in ours for key in keys for near in get_close_matches(key, known, n=1))
 
     def _keys(self, group: str, option: str) -> set[str]:

@@ -5,13 +5,13 @@ import re
 from typing import Any, get_args
 
 import torch
-from torch import nn
 
 from tfi_cli.config.compose import Composer
 from tfi_cli.config.documents import RECIPE_GROUPS, Config
+from tfi_cli.config.network import network_factory
 from tfi_cli.config.schema import Settings
-from tfi_cli.config.targets import build, locate, prepare
-from tfi_cli.errors import InputError, brief, suggest
+from tfi_cli.config.targets import build, locate
+from tfi_cli.errors import InputError, Mistakes, brief
 from tfi_cli.geometry.samplers import CornerGauss, Quadrature
 from tfi_cli.precise.sizes import LeastSquares, Precise
 from tfi_cli.problem.statement import Problem
@@ -58,12 +58,8 @@ def _kind(settings: Settings, trusted: bool) -> Any:
     return kind
 
 
-def _phases(optimizer: Any, section: dict[str, Any]) -> list[Phase]:
+def _phases(optimizer: Any) -> list[Phase]:
     phases = optimizer if isinstance(optimizer, list) else [optimizer]
-    for name, value in section.items() if isinstance(optimizer, list) else ():
-        if name != "_target_" and not (isinstance(value, dict) and "_target_" in value):
-            known = [key for key, phase in section.items() if isinstance(phase, dict) and "_target_" in phase]
-            raise InputError(f"optimizer.{name} is not a phase. {suggest(name, known)}")
     if not all(hasattr(phase, "epoch") and hasattr(phase, "epochs") for phase in phases):
         raise InputError(
             "optimizer._target_: a phase needs `epochs` and `epoch(objective, state, generator)`. Add them."
@@ -85,8 +81,9 @@ def _precise(settings: Settings, problem: Problem, parts: dict[str, Any], device
         "sampler: its eigenproblems need sampler=gauss": problem.modes
         and not isinstance(parts["sampler"], CornerGauss),
     }
-    for fault in filter(faults.get, faults):
-        raise InputError(f"{fault}. Change that, or choose a deep network with preset=paper or preset=newton.")
+    if found := [fault for fault in faults if faults[fault]]:
+        remedy = "Change that, or choose a deep network with preset=paper or preset=newton."
+        raise InputError(*(f"{fault}. {remedy}" for fault in found))
     return Precise(**parts, tolerance=settings.tolerance or DEFAULT_TOLERANCE, seed=settings.seed, device=device)
 
 
@@ -127,33 +124,32 @@ def _check_memory(recipe: Deep, problem: Problem) -> None:
         )
 
 
+def _network(section: dict[str, Any], trusted: bool) -> Any:
+    if locate(section, "network", trusted) is Wide:
+        return build(section, "network", trusted)
+    return network_factory(section, trusted)
+
+
+def recipe_parts(settings: Settings, trusted: bool = True) -> tuple[Any, ...]:
+    """The trial kind, device, network, sampler and optimizer: what can be checked without the problem."""
+    with Mistakes() as mistakes:
+        return (
+            mistakes.attempt(_kind, settings, trusted),
+            mistakes.attempt(choose_device, settings.device),
+            mistakes.attempt(_network, settings.network, trusted),
+            mistakes.attempt(build, settings.sampler, "sampler", trusted),
+            mistakes.attempt(build, settings.optimizer, "optimizer", trusted),
+        )
+
+
 def build_recipe(settings: Settings, problem: Problem, trusted: bool = True) -> Recipe:
-    kind, device = _kind(settings, trusted), choose_device(settings.device)
-    sampler, optimizer = build(settings.sampler, "sampler", trusted), build(settings.optimizer, "optimizer", trusted)
-    wide = locate(settings.network, "network", trusted) is Wide
-    if wide != isinstance(optimizer, LeastSquares):
+    kind, device, network, sampler, optimizer = recipe_parts(settings, trusted)
+    if isinstance(network, Wide) != isinstance(optimizer, LeastSquares):
         raise InputError("network=wide and optimizer=least_squares work only together. Choose both, or neither.")
-    if wide:
-        parts = {
-            "kind": kind,
-            "wide": build(settings.network, "network", trusted),
-            "sampler": sampler,
-            "optimizer": optimizer,
-        }
+    if isinstance(network, Wide):
+        parts = {"kind": kind, "wide": network, "sampler": sampler, "optimizer": optimizer}
         return _precise(settings, problem, parts, device)
-    factory = prepare(settings.network, "network", trusted, skip=1)
-
-    def network(inputs: int) -> nn.Module:
-        module = factory(inputs)
-        if not isinstance(module, nn.Module) or not any(p.requires_grad for p in module.parameters()):
-            raise InputError(
-                f"network._target_: {settings.network['_target_']} gave no nn.Module with weights. Fix it."
-            )
-        if (shape := tuple(module.double()(torch.zeros(2, inputs, dtype=torch.float64)).shape)) not in [(2,), (2, 1)]:
-            raise InputError(f"network._target_: it maps (2, {inputs}) to {shape}. Return one value for each point.")
-        return module
-
     loss, dtype = _loss(settings, problem, kind, sampler), getattr(torch, settings.dtype)
-    recipe = Deep(kind, network, loss, _phases(optimizer, settings.optimizer), settings.tolerance, device, dtype)
+    recipe = Deep(kind, network, loss, _phases(optimizer), settings.tolerance, device, dtype)
     _check_memory(recipe, problem)
     return recipe

@@ -2,12 +2,14 @@
 
 import inspect
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field, is_dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, fields, is_dataclass
+from difflib import get_close_matches
 from types import UnionType
 from typing import Annotated, Any, Literal, NoReturn, Union, get_args, get_origin
 
-from tfi_cli.errors import InputError, Positive, Range, brief, suggest
+from tfi_cli.config.hints import Places, dotted_keys
+from tfi_cli.errors import InputError, Mistakes, Positive, Range, brief
 
 Formula = Any  # a number or text, which the parser judges
 
@@ -85,20 +87,21 @@ class Settings:
 
 _KINDS = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}
 _TRUTH = {"yes": True, "on": True, "no": False, "off": False}
+_NOWHERE = Places()
 
 
 def _refuse(key: str, value: object, wanted: object) -> NoReturn:
     raise InputError(f"{key}: {brief(value)} is not allowed. It must be {wanted}.")
 
 
-def convert(value: Any, kind: Any, key: str) -> Any:
+def convert(value: Any, kind: Any, key: str, places: Places = _NOWHERE) -> Any:
     """`value` as the annotated type `kind`. Types that config files cannot hold are passed through."""
     origin, inner = get_origin(kind), get_args(kind)
     if origin in (Union, UnionType):
         others = [option for option in inner if option is not type(None)]
         if value is None and len(others) < len(inner):
             return None
-        return convert(value, others[0], key) if len(others) == 1 else value
+        return convert(value, others[0], key, places) if len(others) == 1 else value
     if origin is Annotated:
         value = convert(value, inner[0], key)
         for bounds in inner[1:]:
@@ -110,7 +113,7 @@ def convert(value: Any, kind: Any, key: str) -> Any:
         if not isinstance(value, dict | None):
             _refuse(key, value, "a mapping of keys to values")
         section = {str(name): item for name, item in (value or {}).items()}
-        return section if origin is dict else kind(**arguments(kind, section, key))
+        return section if origin is dict else kind(**arguments(kind, section, key, places=places))
     elif isinstance(kind, type) and kind in _KINDS:
         return _scalar(value, kind, key)
     return value
@@ -131,23 +134,70 @@ def _scalar(value: Any, kind: type, key: str) -> Any:
     return kind(value)
 
 
-def arguments(target: Callable[..., Any], section: dict[str, Any], key: str, skip: int = 0) -> dict[str, Any]:
+def arguments(
+    target: Callable[..., Any], section: dict[str, Any], key: str, skip: int = 0, places: Places = _NOWHERE
+) -> dict[str, Any]:
     """Check a section against the signature of `target`, after its first `skip` parameters."""
     parameters = list(inspect.signature(target).parameters.values())[skip:]
     named = {p.name: p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
     prefix = f"{key}." if key else ""
-    if not any(p.kind is p.VAR_KEYWORD for p in parameters):
-        for name in sorted(section.keys() - named.keys()):
+    strays = [] if any(p.kind is p.VAR_KEYWORD for p in parameters) else [n for n in section if n not in named]
+    meant = {near for name in strays for near in get_close_matches(name, named, n=1)}
+    with Mistakes() as mistakes:
+        for name in strays:
             owner = "" if target.__module__ == __name__ else f" of {target.__name__}"
-            raise InputError(f"{prefix}{name} is not a key{owner}. {suggest(name, named)}")
-    for name, parameter in named.items():
-        if parameter.default is parameter.empty and name not in section:
-            raise InputError(f"{prefix}{name} is missing. Add it.")
-    return {
-        name: convert(value, named[name].annotation, prefix + name) if name in named else value
-        for name, value in section.items()
-    }
+            mistakes.add(f"{prefix}{name} is not a key{owner}. {places.remedy(prefix, name, named)}")
+        for name, parameter in named.items():
+            if parameter.default is parameter.empty and name not in section and name not in meant:
+                mistakes.add(f"{prefix}{name} is missing. Add it.")
+        return {
+            name: mistakes.attempt(convert, value, named[name].annotation, prefix + name, places)
+            if name in named
+            else value
+            for name, value in section.items()
+        }
+
+
+def _section_type(kind: Any) -> Any:
+    return next(
+        (option for option in (kind, *get_args(kind)) if isinstance(option, type) and is_dataclass(option)), None
+    )
+
+
+def _schema_keys(kind: Any, prefix: str = "") -> Iterator[str]:
+    for member in fields(kind):
+        yield prefix + member.name
+        if inner := _section_type(member.type):
+            yield from _schema_keys(inner, f"{prefix}{member.name}.")
 
 
 def settings_from(config: dict[str, Any]) -> Settings:
-    return convert(config, Settings, "")
+    open_sections = {
+        member.name: config.get(member.name) for member in fields(Settings) if get_origin(member.type) is dict
+    }
+    return convert(config, Settings, "", Places((*_schema_keys(Settings), *dotted_keys(open_sections)), config))
+
+
+def salvaged(kind: Any, section: Any) -> Any:
+    """What is sound in a section that was refused, to look for more mistakes in. Misspelt keys are put right.
+
+    None if a key that the section needs is beyond repair.
+    """
+    types = {member.name: member.type for member in fields(kind)}
+    given = {str(name): value for name, value in section.items()} if isinstance(section, dict) else {}
+    for name in [name for name in given if name not in types]:
+        for near in get_close_matches(name.lower(), types, n=1):
+            given[near] = given[name] if given.get(near) in (None, {}) else given[near]
+    values = {}
+    for name, annotation in types.items():
+        try:
+            values[name] = convert(given[name], annotation, name)
+        except (InputError, KeyError):
+            if (inner := _section_type(annotation)) is not None:
+                values[name] = salvaged(inner, given.get(name))
+            elif get_origin(annotation) is dict:
+                values[name] = {}
+    try:
+        return kind(**values)
+    except TypeError:
+        return None

@@ -11,8 +11,8 @@ from sympy import Expr
 
 from tfi_cli.config.schema import Boundary, Geometry
 from tfi_cli.config.tables import read_table
-from tfi_cli.config.text import split_outside_brackets
-from tfi_cli.errors import InputError, brief
+from tfi_cli.config.text import items
+from tfi_cli.errors import InputError, Mistakes, brief, each
 from tfi_cli.formula.parse import Parser, is_equation, number
 from tfi_cli.formula.symbols import U_N, U
 from tfi_cli.geometry.outline import MAX_LISTED
@@ -28,22 +28,6 @@ def the_one(section: object, key: str, names: tuple[str, ...]) -> str:
         fault = f"has both {' and '.join(given)}" if given else "is empty"
         raise InputError(f"{key} {fault}. Give exactly one of {', '.join(f'{key}.{name}' for name in names)}.")
     return given[0]
-
-
-def items(value: Any) -> list[Any]:
-    """A list as it was meant. YAML cuts `[(0, 0), atan2(y, x)]` at every comma, and leaves `(0, 1)` as text."""
-    if isinstance(value, str):
-        pieces = split_outside_brackets(text := value.strip())
-        if len(pieces) == 1 and text[:1] + text[-1:] in ("()", "[]"):
-            pieces = split_outside_brackets(text[1:-1])
-        return [piece.strip() for piece in pieces]
-    joined: list[Any] = []
-    for item in value if isinstance(value, list) else [value]:
-        if joined and isinstance(joined[-1], str) and joined[-1].count("(") > joined[-1].count(")"):
-            joined[-1] += f", {item}"
-        else:
-            joined.append(item)
-    return joined
 
 
 def listed_vertices(geometry: Geometry, names: Names) -> tuple[list[tuple[Expr, Expr]], str]:
@@ -63,27 +47,31 @@ def listed_vertices(geometry: Geometry, names: Names) -> tuple[list[tuple[Expr, 
     )
     if len(rows) > MAX_LISTED:
         raise InputError(f"{key}: {len(rows):,} vertices are too many. A polygon has at most 64 corners.")
-    vertices = []
-    for i, row in enumerate(rows, 1):
+
+    def vertex(i: int, row: Any) -> tuple[Expr, Expr]:
         if len(pair := items(row)) != 2:
             raise InputError(
                 f"{key}: vertex {i} is {brief(row)}. Give two coordinates, as in [[0, 0], [1, 0], [0, 1]]."
             )
-        x, y = map(Parser(f"{key}, vertex {i}", names).formula, pair)
-        vertices.append((x, y))
-    return vertices, key
+        x, y = each(Parser(f"{key}, vertex {i}", names).formula, pair)
+        return x, y
+
+    if rows and not any(len(items(row)) > 1 for row in rows):  # one mistake, not one for each number
+        vertex(1, rows[0])
+    return each(vertex, range(1, len(rows) + 1), rows), key
 
 
-def listed_conditions(boundary: Boundary, count: int, names: Names) -> list[Condition | Path]:
-    """One for each of the user's `count` edges; a path stands for the samples in that file."""
+def listed_conditions(boundary: Boundary, count: int | None, names: Names) -> list[Condition | Path]:
+    """One for each of the user's `count` edges, if that is known; a path stands for the samples in that file."""
     if the_one(boundary, "boundary", ("edges", "value")) == "value":
-        return [_condition(boundary.value, "boundary.value", names)] * count
-    if len(entries := items(boundary.edges)) != count:
-        raise InputError(
-            f"boundary.edges has {len(entries)} entries, but the polygon has {count} edges. "
-            "Give one for each edge, or boundary.value for all."
-        )
-    return [_condition(entry, f"boundary.edges, edge {i}", names) for i, entry in enumerate(entries, 1)]
+        return [_condition(boundary.value, "boundary.value", names)] * (count or 1)
+    with Mistakes() as mistakes:
+        if len(entries := items(boundary.edges)) != count and count is not None:
+            mistakes.add(
+                f"boundary.edges has {len(entries)} entries, but the polygon has {count} edges. "
+                "Give one for each edge, or boundary.value for all."
+            )
+        return each(lambda i: _condition(entries[i], f"boundary.edges, edge {i + 1}", names), range(len(entries)))
 
 
 def _condition(entry: Any, key: str, names: Names) -> Condition | Path:
@@ -116,8 +104,9 @@ def edge_samples(path: Path, ends: np.ndarray, label: int, shared: np.ndarray | 
 
     t, gaps = project(*ends)
     nearest = gaps if shared is None else np.min([project(*pair)[1] for pair in shared], axis=0)
-    for i in np.flatnonzero(nearest > ON_EDGE).tolist():
-        raise InputError(f"{table.row(i)}: {table.points[i].tolist()} is not on the edge. Correct or remove the row.")
+    table.refuse(
+        np.flatnonzero(nearest > ON_EDGE), lambda i: f"{table.point(i)} is not on the edge. Correct or remove the row."
+    )
     own = np.flatnonzero((gaps <= ON_EDGE) & ((gaps <= nearest + 1e-9) | (np.minimum(t, 1 - t) < gaps / 2)))
     own = own[np.argsort(t[own], kind="stable")]
     t, values = t[own], table.columns["u"][own]

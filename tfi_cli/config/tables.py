@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
@@ -16,6 +16,7 @@ from tfi_cli.errors import InputError, brief
 MAX_ROWS = 1_000_000  # of a table that is held whole
 BLOCK_ROWS = 16_384
 _LOOK_AHEAD = 200
+_NAMED_ROWS = 3
 _DELIMITERS = (";", "\t", ",", "|", " ")
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
@@ -39,6 +40,17 @@ class Table:
 
     def row(self, index: int) -> str:
         return f"{self.source}, row {self.first + index + 1} (line {self.lines[index]})"
+
+    def point(self, index: int) -> list[float]:
+        return [float(self.columns[name][index]) for name in "xy"]
+
+    def refuse(self, rows: Sequence[int] | np.ndarray, fault: Callable[[int], str]) -> None:
+        """Name the first few of these rows, if there are any, and count the others."""
+        messages = [f"{self.row(i)}: {fault(i)}" for i in rows[:_NAMED_ROWS]]
+        if len(rows) > _NAMED_ROWS:
+            messages[-1] += f" The same goes for at least {len(rows) - _NAMED_ROWS:,} more."
+        if messages:
+            raise InputError(*messages)
 
 
 def _cells(line: str, delimiter: str) -> list[str]:

@@ -10,9 +10,11 @@ from typing import Any
 
 import torch
 
+from tfi_cli.config.hints import Places, dotted_keys
 from tfi_cli.config.schema import arguments, convert
-from tfi_cli.errors import Epochs, InputError
+from tfi_cli.errors import Epochs, InputError, Mistakes
 from tfi_cli.training.adapter import TorchPhase
+from tfi_cli.training.phase import in_order
 
 # Run folders store these names, so they must go on resolving.
 OWN = frozenset(
@@ -63,12 +65,14 @@ def locate(section: dict[str, Any], key: str, trusted: bool) -> Callable[..., An
 def prepare(section: dict[str, Any], key: str, trusted: bool, skip: int = 0) -> partial[Any]:
     """The target with its checked arguments. Its first `skip` arguments are left to the caller."""
     target = locate(section, key, trusted)
-    values = {
-        name: build(value, f"{key}.{name}", trusted) if isinstance(value, dict) and "_target_" in value else value
-        for name, value in section.items()
-        if name != "_target_"
-    }
-    return partial(target, **arguments(target, values, key, skip))
+    values = {name: value for name, value in section.items() if name != "_target_"}
+    parts = {name: value for name, value in values.items() if isinstance(value, dict) and "_target_" in value}
+    places = Places(tuple(dotted_keys(parts, f"{key}.")))
+    with Mistakes() as mistakes:
+        for name in [name for name in values if name not in parts] if target is in_order else ():
+            mistakes.add(f"{key}.{name} is not a phase. {places.remedy(f'{key}.', name, parts)}")
+        values |= {name: mistakes.attempt(build, part, f"{key}.{name}", trusted) for name, part in parts.items()}
+        return partial(target, **arguments(target, values, key, skip, places))
 
 
 def build(section: dict[str, Any], key: str, trusted: bool) -> Any:

@@ -2,7 +2,7 @@
 
 import codecs
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 from tfi_cli.errors import InputError
 
@@ -53,3 +53,19 @@ def split_outside_brackets(text: str, separator: str = ",") -> list[str]:
             depth += (character in "([{") - (character in ")]}")
         pieces[-1] += character
     return pieces
+
+
+def items(value: Any) -> list[Any]:
+    """A list as it was meant. YAML cuts `[(0, 0), atan2(y, x)]` at every comma, and leaves `(0, 1)` as text."""
+    if isinstance(value, str):
+        pieces = split_outside_brackets(text := value.strip())
+        if len(pieces) == 1 and text[:1] + text[-1:] in ("()", "[]"):
+            pieces = split_outside_brackets(text[1:-1])
+        return [piece.strip() for piece in pieces]
+    joined: list[Any] = []
+    for item in value if isinstance(value, list) else [value]:
+        if joined and isinstance(joined[-1], str) and joined[-1].count("(") > joined[-1].count(")"):
+            joined[-1] += f", {item}"
+        else:
+            joined.append(item)
+    return joined

@@ -15,6 +15,7 @@ from sympy import Expr
 
 from tfi_cli.errors import InputError, brief, suggest
 from tfi_cli.formula.symbols import SECOND, Angle, Least, Magnitude, Step, Where, total_derivative
+from tfi_cli.formula.wording import hint
 
 MAX_LENGTH = 4000
 MAX_DEPTH = 40
@@ -42,10 +43,6 @@ _SIGNATURES = dict.fromkeys([*_UNARY, "grad", "lap"], "s") | {
 _CONSTANTS = {"pi": sympy.Float(math.pi), "e": sympy.Float(math.e)}
 RESERVED = frozenset([*_SIGNATURES, *_CONSTANTS])
 _TYPOGRAPHY = {"\u2212": "-", "\u2013": "-", "\u00d7": "*", "\u00b7": "*", "\u03c0": "pi", "^": "**"}
-_HINTS = {
-    **dict.fromkeys(["t", "u_t", "u_tt"], "Only steady problems are solved."),
-    **dict.fromkeys(["du", "dn", "dudn", "insulated"], "On an edge, the outward derivative is u_n, as in u_n = 0."),
-}
 _EQUALS = re.compile(r"(?<![<>=!])==?(?!=)")
 
 
@@ -94,7 +91,8 @@ class Parser:
             self.refuse(f"has {len(self.text):,} characters", f"Use at most {MAX_LENGTH:,}.")
         text = " ".join(text.translate(str.maketrans(_TYPOGRAPHY)).split())
         if stray := re.search(r"[^\w\s.,+\-*/()\[\]<>=]", text):
-            self.refuse(f"holds the character {stray[0]!r}", "Use numbers, names, + - * / ^ and functions.")
+            remedy = hint(stray[0], text) or "Use numbers, names, + - * / ^ and functions."
+            self.refuse(f"holds the character {stray[0]!r}", remedy)
         try:
             with warnings.catch_warnings(action="error"):
                 tree = ast.parse(re.sub(r"\blambda\b", "lambda_", text), mode="eval")
@@ -148,9 +146,9 @@ class Parser:
                 if name in _SIGNATURES:
                     self.refuse(f"uses the function {name} without an argument", f"Write {name}(...).")
                 if name not in self.names:
-                    self.refuse(
-                        f"uses the name {name}, which is not known here", _HINTS.get(name) or suggest(name, self.names)
-                    )
+                    twin = name.lower() in map(str.lower, self.names)
+                    remedy = (None if twin else hint(name, self.text)) or suggest(name, self.names)
+                    self.refuse(f"uses the name {name}, which is not known here", remedy)
                 return self.names[name]
             case ast.List(elts=[a, b]):
                 return self.scalar(a, depth), self.scalar(b, depth)
@@ -225,8 +223,8 @@ class Parser:
 
     def call(self, name: str, nodes: list[ast.expr], depth: int) -> Value:
         if name not in _SIGNATURES:
-            remedy = f"Write {name}*(...) for a product." if name in self.names else suggest(name, _SIGNATURES)
-            self.refuse(f"calls {name}, which is not a function", remedy)
+            remedy = f"Write {name}*(...) for a product." if name in self.names else hint(name, self.text)
+            self.refuse(f"calls {name}, which is not a function", remedy or suggest(name, _SIGNATURES))
         kinds = _SIGNATURES[name] + "s" * (len(nodes) - 2 if name in ("min", "max") else 0)
         if len(nodes) != len(kinds):
             self.refuse(f"gives {name} {len(nodes)} argument(s)", f"Give it {len(kinds)}.")

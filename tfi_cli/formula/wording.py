@@ -1,0 +1,31 @@
+"""Our words for what other solvers and textbooks write differently."""
+
+import re
+
+_OUTWARD = "On an edge, the outward derivative is u_n, as in u_n = 0."
+_HINTS = {
+    r"t|dt|[uT]_?tt?|d[uT]_?dt": "Only steady problems are solved.",
+    r"(?i:laplac\w*|lapl|del2|nabla2|div_?grad)|Delta|\u0394\w?|\u2206": "The Laplacian is lap(u).",
+    r"(?i:nabla|gradient|divergence)|\u2207": "Write grad(u), div(...) or lap(u).",
+    r"(?i:insulat\w*|isolated|adiabatic|(no|zero)_?flux|neumann|natural|free|symmetr\w*)": (
+        "An insulated edge is u_n = 0, and a given flux is as in -k*u_n = 5."
+    ),
+    r"(?i:robin|convect\w*|mixed)": "A convecting edge is as in -k*u_n = h*(u - 20).",
+    r"(?i:dirichlet|fixed|clamped|grounded|isothermal)": "Give the value of u itself, as in 0 or u = 100.",
+    r"(?i:flux|normal)|dn|d\w_?dn|\w_n|[uT]n": _OUTWARD,
+    r"d2?[uTxy]2?|d2?\w_?d[xy]\w*|\w_[xy]{1,2}|[uT][xy]{1,2}|diff|Derivative|\u2202": (
+        f"Derivatives are u_x, u_y, u_xx, u_xy and u_yy. {_OUTWARD}"
+    ),
+    r"T|U|(?i:temp|temperature)": "The solution is always called u. Any other name goes under constants.",
+    r"pow|power": "Write a power as a^b.",
+    r"(?i:heaviside|step|piecewise|ifelse)": "Write cases as in where(x < 0.5, a, b).",
+}
+
+
+def hint(word: str, formula: str) -> str | None:
+    """The remedy for a word of `formula` that is not known, if it is a usual one."""
+    if re.fullmatch(r"d\w*|\u2202", word) and re.search(r"/\s*[d\u2202]\s*n\b", formula):
+        return f"{_OUTWARD} The solution is always called u."
+    if word in ("u", "u_n", "u_x", "u_y", "u_xx", "u_xy", "u_yy"):  # ours, but out of place
+        return "A condition on an edge is an equation in u and u_n, and pde.equation has u_x to u_yy."
+    return next((remedy for pattern, remedy in _HINTS.items() if re.fullmatch(pattern, word)), None)
