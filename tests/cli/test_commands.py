@@ -59,7 +59,7 @@ def test_a_run_fills_its_folder_and_tensorboard(tfi):
     events = EventAccumulator("run/tensorboard").Reload()
     assert {"loss", "learning_rate", "error/max_abs", "error/max_grad"} <= set(events.Tags()["scalars"])
     assert events.Scalars("metrics/max_abs_error")[-1].value == pytest.approx(result["metrics"]["max_abs_error"])
-    assert events.Images("solution")[0].encoded_image_string == Path("run/figures/solution.png").read_bytes()
+    assert events.Images("figures/solution")[0].encoded_image_string == Path("run/figures/solution.png").read_bytes()
     assert b"sin(pi*x)" in events.Tensors("config")[0].tensor_proto.string_val[0]
     (content,) = events.PluginTagToContent("hparams").values()
     hparams = HParamsPluginData.FromString(content).session_start_info.hparams

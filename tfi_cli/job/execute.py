@@ -104,7 +104,7 @@ def _execute(
             "name": plan.settings.name,
             "status": status,
             "reason": reason,
-            "warnings": [*outcome.warnings, *warnings_of(plan, status, metrics)],
+            "warnings": [*outcome.warnings, *recorder.warnings, *warnings_of(plan, status, metrics)],
             "metrics": metrics,
             "unknowns": model.unknown_values() if model else {},
             "eigenvalues": model.eigenvalues if model else [],

@@ -2,11 +2,12 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 
 from tfi_cli.answers.metrics import Comparison, Reference
 from tfi_cli.problem.statement import Setting
 from tfi_cli.progress import Observer, Outcome, Record, Solved, State
-from tfi_cli.runs.atomic import write
+from tfi_cli.runs.atomic import FileInUse, write
 from tfi_cli.runs.events import Events
 from tfi_cli.runs.folder import CHECKPOINT, CONFIG, EVENTS, FIGURES, HISTORY, MODEL, RunFolder
 from tfi_cli.runs.history import History
@@ -34,6 +35,7 @@ class Recorder(Observer):
             self.events.text("config", (folder.path / CONFIG).read_text(encoding="utf-8"))
             self.events.hparams(folder.config())
         self.latest: Callable[[], State] | None = None
+        self.warnings: list[str] = []
 
     @property
     def seconds(self) -> float:
@@ -54,24 +56,33 @@ class Recorder(Observer):
     def checkpoint(self, state: Callable[[], State]) -> bool:
         self.latest, stop = state, self.display.checkpoint(state)
         if stop or time.perf_counter() - self.saved >= self.period:
-            self.save()
+            with suppress(FileInUse):  # training goes on, and the next save makes up for this one
+                self._save_checkpoint()
+                if self.folder is not None:
+                    self.history.write(self.folder.path / HISTORY, last=False)
+            self.saved = time.perf_counter()
         return stop
 
-    def save(self) -> None:
-        """The latest state that was offered, unless it is saved already; and the history."""
-        if self.folder is not None:
-            history = self.history.text()
-            if self.latest is not None:
-                self.folder.save(CHECKPOINT, {"training": self.latest(), "history": history, "seconds": self.seconds})
-            write(self.folder.path / HISTORY, history)
-        self.latest, self.saved = None, time.perf_counter()
+    def _save_checkpoint(self) -> None:
+        """The latest state that was offered, unless it is saved already."""
+        if self.folder is not None and self.latest is not None:
+            state = {"training": self.latest(), "history": self.history.text(), "seconds": self.seconds}
+            self.folder.save(CHECKPOINT, state)
+        self.latest = None
 
     def close(self, outcome: Outcome) -> None:
         """After a failure, the last good checkpoint stays as it is."""
+        if self.folder is None:
+            return
         self.latest = None if outcome.failed else self.latest
-        self.save()
-        if self.folder is not None and outcome.model is not None:
+        try:
+            self._save_checkpoint()
+        except FileInUse:
+            self.warnings.append(f"A checkpoint was open in another program, so {CHECKPOINT} is not the last state.")
+        if outcome.model is not None:
             self.folder.save(MODEL, outcome.model.export())
+        if (name := self.history.write(self.folder.path / HISTORY, last=True).name) != HISTORY:
+            self.warnings.append(f"{HISTORY} was open in another program, so the whole history is in {name}.")
 
     def add_metrics(self, metrics: dict[str, float | None]) -> None:
         if self.events:
@@ -81,5 +92,8 @@ class Recorder(Observer):
     def add_figure(self, name: str, png: bytes) -> None:
         if self.folder and self.events:
             (self.folder.path / FIGURES).mkdir(exist_ok=True)
-            write(self.folder.path / FIGURES / f"{name}.png", png)
-            self.events.image(name, png, len(self.history.lines))
+            try:
+                write(self.folder.path / FIGURES / f"{name}.png", png)
+            except FileInUse:
+                self.warnings.append(f"{name}.png was open in another program, so only TensorBoard has the new one.")
+            self.events.image(f"{FIGURES}/{name}", png, len(self.history.lines))

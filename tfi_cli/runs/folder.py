@@ -5,7 +5,6 @@ import json
 import math
 import sys
 import time
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -16,7 +15,8 @@ from typing import Any
 import yaml
 
 from tfi_cli.errors import InputError
-from tfi_cli.runs.atomic import write
+from tfi_cli.runs.atomic import remove, write
+from tfi_cli.runs.history import spare
 
 FORMAT = 1
 CONFIG, RESULT, MODEL, HISTORY = "config.yaml", "result.json", "model.pt", "history.csv"
@@ -96,8 +96,8 @@ class RunFolder:
         config = (self.path / CONFIG).read_text(encoding="utf-8", errors="replace")
         tables = [path for path in self.path.glob(f"{TABLES}/*") if f"{TABLES}/{path.name}" in config]
         patterns = [*_CONTENTS, *(f"{FIGURES}/{name}.png" for name in _FIGURES)]
-        for path in [*tables, *(path for pattern in patterns for path in self.path.glob(pattern))]:
-            path.unlink()
+        patterns.append(spare(Path(HISTORY)).name)
+        remove([*tables, *(path for pattern in patterns for path in self.path.glob(pattern))])
 
     def holds_run(self) -> bool:
         return (self.path / CONFIG).is_file() and self._mark() is not None
@@ -162,12 +162,10 @@ class RunFolder:
         write(self.path / name, buffer.getvalue(), keep_as=self.path / PREVIOUS if name == CHECKPOINT else None)
 
     def load(self, name: str, remedy: str) -> dict[str, Any]:
-        import torch
+        from tfi_cli.runs import weights
 
         try:
-            with zipfile.ZipFile(self.path / name) as archive:
-                intact = archive.testzip() is None  # torch does not check the sums
-            state = torch.load(self.path / name, map_location="cpu", weights_only=True) if intact else None
+            state = weights.read(self.path / name)
         except Exception:  # a damaged archive fails in a dozen ways
             state = None
         if not isinstance(state, dict):

@@ -1,11 +1,20 @@
 """The float64 history of a run's loss and other scalars."""
 
 import csv
+from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import pairwise
 from math import nan
 from pathlib import Path
 
 import numpy as np
+
+from tfi_cli.runs.atomic import FileInUse, write
+
+
+def spare(path: Path) -> Path:
+    """Where a history goes when another program holds `path`."""
+    return path.with_suffix(f".latest{path.suffix}")
 
 
 @dataclass
@@ -33,7 +42,26 @@ class History:
 
     @classmethod
     def read(cls, path: Path) -> "History":
-        return cls.parse(path.read_text(encoding="utf-8")) if path.is_file() else cls()
+        present = [file for file in (spare(path), path) if file.is_file()]
+        return cls.parse(present[0].read_text(encoding="utf-8")) if present else cls()
+
+    def write(self, path: Path, last: bool) -> Path:
+        """Returns the file that has it. If `path` is in use, the `last` state goes beside it; an earlier one raises."""
+        try:
+            write(path, self.text(), wait=last)
+        except FileInUse:
+            if not last:
+                raise
+            write(spare(path), self.text())
+            return spare(path)
+        with suppress(OSError):
+            spare(path).unlink()
+        return path
+
+    def changes_of_phase(self) -> list[tuple[int, str, str]]:
+        """The last step of a phase, its name, and the name of the next."""
+        rows = (line.split(",", 2) for line in self.lines)
+        return [(int(row[0]), row[1], following[1]) for row, following in pairwise(rows) if row[1] != following[1]]
 
     def curve(self, column: str) -> tuple[np.ndarray, np.ndarray]:
         """The steps at which a column has a finite value, and the values."""
