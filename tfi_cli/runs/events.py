@@ -3,6 +3,7 @@
 import os
 import re
 import struct
+import sys
 import time
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,11 @@ from tfi_cli.errors import SolveError
 
 FLOAT32_MAX = 3.4e38
 _OPTIONS = {"Transfinite": "tfi", "Distance": "adf", "CornerGauss": "gauss", "in_order": "phases"}
+_PREFIX = "events.out.tfevents"
+_TEXT_KEYS = re.compile(
+    r"name|device|dtype|network(\.activation)?|sampler|trial(\.coordinates)?|optimizer(\.(adam|lbfgs|gauss_newton))?"
+    r"|geometry\.vertices|boundary\.edges|pde\.(equation|energy|loss)|reference\.method|parameters\.\w+|.+\.file"
+)
 
 
 def _option(target: str) -> str:
@@ -39,14 +45,37 @@ def flatten(config: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
+def columns(config: dict[str, Any]) -> dict[str, bool | float | str]:
+    """TensorBoard cannot sort a column that mixes numbers and text, and a run does not know what the others hold.
+
+    So a column's name settles its type: text under a key that might be a number elsewhere gets a column of its own.
+    """
+    typed: dict[str, bool | float | str] = {}
+    for key, value in flatten(config).items():
+        if _TEXT_KEYS.fullmatch(key):
+            typed[key] = str(value)
+        elif isinstance(value, str) or not abs(value) <= sys.float_info.max:  # its JSON has no infinity
+            typed[f"{key} (text)"] = str(value)
+        else:
+            typed[key] = value
+    return typed
+
+
+def _next_file(folder: Path) -> Path:
+    """Files are read in the order of their names, which must hold even if the last machine's clock was ahead."""
+    stamps = [path.name.split(".")[3] for path in folder.glob(f"{_PREFIX}.*")]
+    stamp = max([time.time_ns(), *(int(stamp) + 1 for stamp in stamps if stamp.isdecimal())])
+    return folder / f"{_PREFIX}.{stamp}.{os.getpid()}"
+
+
 class Events:
     """Appends to a new event file. TensorBoard forgets whatever earlier files logged after step `start`."""
 
     def __init__(self, folder: Path, start: int) -> None:
-        self.path = folder / f"events.out.tfevents.{time.time_ns()}.{os.getpid()}"
+        self.path = _next_file(folder)
         self._write(Event(file_version="brain.Event:2"))
-        if start:
-            self._write(Event(step=start + 1, session_log=SessionLog(status=SessionLog.START)))
+        for _ in range(2):  # TensorBoard ignores the first that it meets, and an earlier file may have none
+            self._write(Event(step=start + 1 if start else 0, session_log=SessionLog(status=SessionLog.START)))
 
     def _write(self, event: Any) -> None:
         event.wall_time = time.time()
@@ -81,7 +110,7 @@ class Events:
         """No list of keys is declared, so TensorBoard shows the union over the runs."""
         data = HParamsPluginData()
         data.session_start_info.start_time_secs = time.time()
-        for key, setting in flatten(config).items():
+        for key, setting in columns(config).items():
             kind = (
                 "bool_value"
                 if isinstance(setting, bool)
