@@ -58,7 +58,8 @@ def _parser(command: str, description: str) -> argparse.ArgumentParser:
         add("--mode", type=int, metavar="N", help="the eigenmode, counting from 1")
         add("--outside", choices=["error", "nan"], default="error", help="what a point outside the polygon gives")
     if command == "report":
-        add("folder", metavar="DIR", help="a run or a sweep; report.csv and report.html are written there")
+        add("folders", nargs="+", metavar="DIR", help="runs, sweeps, or folders of them")
+        add("--output", "-o", metavar="DIR", help="where to write; by default the one DIR, or a new reports/<time>")
     return parser
 
 

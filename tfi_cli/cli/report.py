@@ -1,42 +1,47 @@
-"""`tfi report`."""
+"""`tfi report`, and the table that closes a sweep."""
 
 from argparse import Namespace
 from pathlib import Path
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-
+from tfi_cli.cli.table import print_table
 from tfi_cli.runs.atomic import write
-from tfi_cli.runs.comparison import Sweep
+from tfi_cli.runs.comparison import Sweep, run_folders
+from tfi_cli.runs.folder import new_directory
 from tfi_cli.runs.report import as_csv, as_html
+from tfi_cli.runs.roster import Roster
 
-_ONLY_IN_FILES = ("boundary_error", "rel_l2_error", "relative_estimate")
+CSV, HTML = "report.csv", "report.html"
 
 
-def print_table(sweep: Sweep) -> None:
-    figures = [figure for figure in sweep.figures if figure not in _ONLY_IN_FILES][:12]
-    table = Table(
-        *sweep.keys, "status", *figures, box=box.SIMPLE_HEAD, caption="median, and range over seeds", pad_edge=False
-    )
-    for variant in sweep.variants:
-        table.add_row(*variant.keys.values(), variant.statuses, *(variant.cell(figure, "\n") for figure in figures))
-    console = Console(markup=False, highlight=False, emoji=False)
-    if not console.is_terminal:
-        console.width = 240
-    for column in table.columns:
-        column.overflow = "fold"
-    console.print(table)
-    for run in sweep.troubled:
-        console.print(
-            f"{run.path.name}: {run.result['status']}: {run.result.get('reason')}", style="red", soft_wrap=True
-        )
+def _print_waiting(path: Path) -> int:
+    if count := len(Roster(path).waiting()):
+        print(f"{count} {'job has' if count == 1 else 'jobs have'} not begun in {path}.")
+    return count
+
+
+def conclude(path: Path) -> int:
+    """Prints a sweep's table and writes it as CSV. Returns the exit status."""
+    sweep = Sweep.read(path) if run_folders(path) else None
+    if sweep is not None:
+        print_table(sweep)
+        write(path / CSV, as_csv(sweep))
+    runs, waiting = sweep.runs if sweep else [], _print_waiting(path)
+    print(f"Sweep folder: {path}")
+    if waiting or any(run.resumable for run in runs):
+        print(f"To go on: tfi resume {path}")
+        return 1
+    return 0 if sweep and not sweep.troubled else 2 if all(run.result.get("bad_input") for run in runs) else 1
 
 
 def main(arguments: Namespace) -> int:
-    sweep = Sweep.read(Path(arguments.folder))
-    print_table(sweep)
-    for name, text in {"report.csv": as_csv(sweep), "report.html": as_html(sweep)}.items():
-        write(sweep.path / name, text)
-        print(sweep.path / name)
+    """Files among the folders are passed over, so that `tfi report sweep/*` works."""
+    paths = [Path(folder).expanduser() for folder in arguments.folders]
+    paths = [path for path in paths if not path.is_file()] or paths
+    print_table(sweep := Sweep.read(*paths))
+    for path in paths:
+        _print_waiting(path)
+    home = paths[0] if len(paths) == 1 and not arguments.output else new_directory(arguments.output, Path("reports"))
+    for name, text in {CSV: as_csv(sweep), HTML: as_html(sweep)}.items():
+        write(home / name, text)
+        print(home / name)
     return 0

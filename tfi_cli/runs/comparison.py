@@ -1,5 +1,6 @@
-"""The runs below a folder, grouped by the keys that vary, with the spread over seeds."""
+"""The runs below some folders, grouped by the keys that vary, with the spread over seeds."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,13 @@ from tfi_cli.runs.events import flatten
 from tfi_cli.runs.folder import CONFIG, RESULT, TABLES, RunFolder
 
 _NOT_A_VARIANT = ("seed", "output_dir", "overwrite", "plots", "checkpoint_seconds")
+
+_LONG_DECIMAL = re.compile(r"(?<![\w.])\d+\.\d{13,}(e[-+]?\d+)?")
+
+
+def _shown(value: Any) -> str:
+    """A key's value without the noise of binary arithmetic: 0.6499999999999999 is 0.65."""
+    return _LONG_DECIMAL.sub(lambda number: repr(float(f"{float(number[0]):.14g}")), str(value))
 
 
 class Spread(NamedTuple):
@@ -41,6 +49,10 @@ class Run:
         except (InputError, OSError) as error:
             result = {"status": "damaged", "reason": str(error)}
         return cls(path, keys, result)
+
+    @property
+    def resumable(self) -> bool:
+        return self.result["status"] in ("unfinished", "interrupted")
 
     def figures(self) -> dict[str, float]:
         result = self.result
@@ -82,8 +94,8 @@ class Variant:
             if figure == "seconds"
             else ".1e"
         )
-        span = f"{separator}({spread.low:{style}} to {spread.high:{style}})" if spread.low != spread.high else ""
-        return f"{spread.median:{style}}{span}"
+        middle, low, high = (format(value, style) for value in spread)
+        return middle if low == high else f"{middle}{separator}({low} to {high})"
 
 
 def _varying(runs: list[Run]) -> list[str]:
@@ -102,30 +114,48 @@ def _varying(runs: list[Run]) -> list[str]:
     return [key for key in keys if len({str(run.keys.get(key)) for run in runs}) > 1 and not implied(key)]
 
 
+def run_folders(path: Path) -> list[Path]:
+    """The runs at or below `path`, with a sweep's jobs in the order of their numbers."""
+    folders = {file.parent for file in path.rglob(RESULT)}
+    folders |= {file.parent for file in path.rglob(CONFIG) if RunFolder(file.parent).holds_run()}
+    return sorted(folders, key=lambda folder: (folder.parent, folder.name.partition("_")[0].zfill(9), folder))
+
+
+def _labels(runs: list[Run], key: str) -> list[str]:
+    """Values that differ only in their last digits keep them, if one folder holds both and so both were meant."""
+    values = [str(run.keys.get(key, "")) for run in runs]
+    exact = {(run.path.parent, value) for run, value in zip(runs, values, strict=True)}
+    return list(map(_shown, values)) if len({(home, _shown(value)) for home, value in exact}) == len(exact) else values
+
+
 @dataclass(frozen=True)
 class Sweep:
-    path: Path
+    paths: tuple[Path, ...]
     keys: list[str]
     variants: list[Variant]
 
     @classmethod
-    def read(cls, path: Path) -> "Sweep":
-        folders = {file.parent for file in path.rglob(RESULT)} | {
-            f.parent for f in path.rglob(CONFIG) if RunFolder(f.parent).holds_run()
-        }
-        if not folders:
-            raise InputError(f"{path} holds no runs. Give the folder of a run or of a sweep.")
-        runs = [
-            Run.read(folder)
-            for folder in sorted(folders, key=lambda f: (f.parent, f.name.partition("_")[0].zfill(9), f))
-        ]
-        keys = _varying(runs)
+    def read(cls, *paths: Path) -> "Sweep":
+        """A run that is below several of the `paths` counts once."""
+        folders: dict[Path, Path] = {}
+        for path in paths:
+            if not (found := run_folders(path)):
+                raise InputError(f"{path} holds no runs. Give the folder of a run or of a sweep.")
+            folders |= {folder.resolve(): folder for folder in found}
+        runs = [Run.read(folder) for folder in folders.values()]
+        labels = {key: _labels(runs, key) for key in _varying(runs)}
+        keys = [key for key, values in labels.items() if len(set(values)) > 1]
         groups: dict[tuple[str, ...], list[Run]] = {}
-        for run in runs:
-            groups.setdefault(tuple(str(run.keys.get(key, "")) for key in keys), []).append(run)
+        for i, run in enumerate(runs):
+            groups.setdefault(tuple(labels[key][i] for key in keys), []).append(run)
         return cls(
-            path, keys, [Variant(dict(zip(keys, values, strict=True)), group) for values, group in groups.items()]
+            paths, keys, [Variant(dict(zip(keys, values, strict=True)), group) for values, group in groups.items()]
         )
+
+    @property
+    def repeated(self) -> bool:
+        """Whether any variant has several runs, and so a spread."""
+        return any(len(variant.runs) > 1 for variant in self.variants)
 
     @property
     def runs(self) -> list[Run]:
@@ -139,3 +169,12 @@ class Sweep:
     @property
     def troubled(self) -> list[Run]:
         return [run for run in self.runs if run.result["status"] not in ("converged", "budget_spent")]
+
+    def name_of(self, run: Run) -> str:
+        """Its path from the folder that was read; with several folders, from the working directory."""
+        inside = len(self.paths) == 1 and run.path != self.paths[0]
+        return str(run.path.relative_to(self.paths[0]) if inside else run.path)
+
+    @property
+    def troubles(self) -> list[str]:
+        return [f"{self.name_of(run)}: {run.result['status']}: {run.result.get('reason')}" for run in self.troubled]

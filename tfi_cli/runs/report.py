@@ -28,11 +28,13 @@ def _inert(text: str) -> str:
 
 
 def as_csv(sweep: Sweep) -> str:
+    """A figure has three columns if some variant has several runs, and else one."""
     writer = csv.writer(buffer := io.StringIO(), lineterminator="\n")
-    spreads = [f"{figure}.{part}" for figure in sweep.figures for part in ("median", "min", "max")]
+    parts = (".median", ".min", ".max") if sweep.repeated else ("",)
+    spreads = [figure + part for figure in sweep.figures for part in parts]
     writer.writerow(map(_inert, [*sweep.keys, "runs", "status", *spreads]))
     for variant in sweep.variants:
-        numbers = [number for figure in sweep.figures for number in variant.spread(figure) or [""] * 3]
+        numbers = [number for figure in sweep.figures for number in (variant.spread(figure) or [""] * 3)[: len(parts)]]
         writer.writerow([*map(_inert, variant.keys.values()), len(variant.runs), _inert(variant.statuses), *numbers])
     return buffer.getvalue()
 
@@ -51,25 +53,25 @@ def _fields(variant: Variant, sweep: Sweep) -> str:
     run = ranked[(len(ranked) - 1) // 2]
     files = [run.path / FIGURES / f"{name}.png" for name in ("solution", "modes")]
     images = [_image(file.read_bytes(), file.stem) for file in files if file.is_file() and not file.is_symlink()]
-    caption = escape(str(run.path.relative_to(sweep.path.parent))) + ("" if images else " has no figures.")
+    caption = escape(sweep.name_of(run)) + ("" if images else " has no figures.")
     return f"<h3>{escape(variant.label)}</h3><p>{caption}</p>{''.join(images)}"
 
 
 def as_html(sweep: Sweep) -> str:
     from tfi_cli.runs.figures import curves
 
-    title = escape(f"tfi report: {sweep.path.resolve().name}")
+    title = escape("tfi report: " + ", ".join(path.resolve().name for path in sweep.paths))
     rows = [
         _row("td", [*v.keys.values(), v.statuses, *(v.cell(f, "\n") for f in sweep.figures)]) for v in sweep.variants
     ]
     losses = {v.label: [History.read(run.path / HISTORY).curve("loss") for run in v.runs] for v in sweep.variants}
-    troubles = [f"{run.path.name}: {run.result['status']}: {run.result.get('reason')}" for run in sweep.troubled]
+    spread = " Each cell holds the median and the range over seeds." if sweep.repeated else ""
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style></head><body>
 <h1>{title}</h1>
-<p>{len(sweep.runs)} runs. Each cell holds the median and the range over seeds.</p>
+<p>{len(sweep.runs)} {"run" if len(sweep.runs) == 1 else "runs"}.{spread}</p>
 <div class="wide"><table>{_row("th", [*sweep.keys, "status", *sweep.figures])}{"".join(rows)}</table></div>
-{"".join(f'<p class="trouble">{escape(line)}</p>' for line in troubles)}
+{"".join(f'<p class="trouble">{escape(line)}</p>' for line in sweep.troubles)}
 <h2>Loss</h2>
 {_image(curves(losses, "loss"), "The loss of every run")}
 <h2>Fields</h2>

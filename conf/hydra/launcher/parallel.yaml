@@ -1,4 +1,4 @@
-# One job for each core of this machine; joblib divides the threads among them. Needs the extra `joblib`.
+# One job for each core of this machine; the threads are divided among them. Needs the extra `joblib`.
 defaults:
   - joblib
 n_jobs: -1
