@@ -67,9 +67,10 @@ def of_run(plan: Plan, model: Solved, comparisons: list[Comparison], history: Hi
         rows = [_solution(problem, settings[i], comparisons[i]) for i in sorted({0, worst, last})]
         yield "solution", figures.fields([panel for row in rows for panel in row], len(rows[0]) if len(rows) > 1 else 2)
     yield "points", _points(plan, settings[0])
+    marks = [(step, f"{old} to {new}, after step {step:,}") for step, old, new in history.changes_of_phase()]
     for name, prefixes in {"loss": ("loss", "error/max_abs", "relative_estimate"), "unknowns": ("unknowns/",)}.items():
         if curves := {column: [history.curve(column)] for column in history.columns if column.startswith(prefixes)}:
-            yield name, figures.curves(curves, name, log=name == "loss")
+            yield name, figures.curves(curves, name, log=name == "loss", marks=marks)
 
 
 def _with_laplacian(member: Problem, mesh: Mesh, name: str, field: Callable[[Tensor, Order], Jet], title: str) -> bytes:

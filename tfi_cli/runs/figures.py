@@ -1,18 +1,25 @@
-"""Figures, as PNG bytes. Fields are clipped to the polygon, at equal aspect, with labelled colour bars."""
+"""Figures, as PNG bytes. Fields are clipped to the polygon, with labelled colour bars.
+
+Sheets of fields are laid out in inches. A layout engine would size a colour bar by its panel, however thin that is.
+"""
 
 import io
-from math import ceil
+from collections.abc import Sequence
+from math import ceil, sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import MaxNLocator
 
 from tfi_cli.geometry.mesh import Mesh
 from tfi_cli.geometry.polygon import Polygon
+from tfi_cli.runs.ticks import Ticks, ticks
 
-PANEL = 3.3  # inches
+PANEL = 2.7  # inches: the side of a square domain
+SLENDER = 12  # a domain that is thinner than 1 in this many is stretched, and its axis says so
+BAR = 1.5  # inches: the shortest colour bar
+ABOVE, BELOW, NAME = 0.4, 0.6, 0.42  # inches: for a title, for the x axis, and for the name of an upright axis
 Curve = tuple[np.ndarray, np.ndarray]
 
 
@@ -25,21 +32,62 @@ class Panel(NamedTuple):
     title: str = ""
 
 
+class _Frame(NamedTuple):
+    """How a polygon is put on paper: its bounds, the inches between them, and the inches left free around them."""
+
+    polygon: Polygon
+    inches: np.ndarray
+    margin: float
+
+    @classmethod
+    def of(cls, polygon: Polygon, side: float = PANEL, margin: float = 0.05) -> "_Frame":
+        width, height = np.ptp(polygon.vertices, axis=0)
+        ratio = sqrt(np.clip(width / height, 1 / SLENDER, SLENDER))
+        inches = side * np.array([ratio, 1 / ratio])
+        return cls(polygon, inches * min(1, 8 / inches[0], 6 / inches[1]), margin)
+
+    @property
+    def box(self) -> np.ndarray:
+        return self.inches + 2 * self.margin
+
+    @property
+    def scales(self) -> np.ndarray:
+        """Inches for a unit of x, and of y."""
+        return self.inches / np.ptp(self.polygon.vertices, axis=0)
+
+    def ticks(self, axis: int) -> Ticks:
+        values = self.polygon.vertices[:, axis]
+        return ticks(values.min(), values.max(), self.inches[axis], across=axis == 0)
+
+    def name(self, axis: int) -> str:
+        """With its range if there is room for one tick only, and with the stretch if this is the long axis."""
+        name, values, stretch = "xy"[axis], self.polygon.vertices[:, axis], self.scales[1 - axis] / self.scales[axis]
+        if axis == 0 and len(self.ticks(axis).places) < 2:
+            digits = 3 + ceil(np.log10(np.abs(values).max() / np.ptp(values)))
+            return f"x: {values.min():.{digits}g} to {values.max():.{digits}g}"
+        return f"{name} ({'yx'[axis]} stretched {float(f'{stretch:.3g}'):,g} times)" if stretch > 1.001 else name
+
+    def draw(self, axes: Any) -> None:
+        vertices, scales = self.polygon.vertices, self.scales
+        axes.fill(*vertices.T, fill=False, linewidth=0.8)
+        axes.set_xticks(*self.ticks(0))
+        axes.set_yticks(*self.ticks(1))
+        x, y = zip(
+            vertices.min(axis=0) - self.margin / scales, vertices.max(axis=0) + self.margin / scales, strict=True
+        )
+        axes.set(xlim=x, ylim=y, xlabel=self.name(0), ylabel=self.name(1))
+        axes.spines[["top", "right"]].set_visible(False)
+
+
 def _png(figure: Figure) -> bytes:
     figure.savefig(buffer := io.BytesIO(), format="png", dpi=100, metadata={"Software": None})
     return buffer.getvalue()
 
 
-def _height(polygon: Polygon) -> float:
-    width, height = np.ptp(polygon.vertices, axis=0)
-    return float(np.clip(height / width, 0.5, 1.3))
-
-
-def _outline(axes: Any, polygon: Polygon) -> None:
-    axes.fill(*polygon.vertices.T, fill=False, linewidth=0.8)
-    axes.set(aspect="equal", xlabel="x", ylabel="y")
-    axes.locator_params(nbins=4)
-    axes.spines[["top", "right"]].set_visible(False)
+def _axes(figure: Figure, left: float, bottom: float, width: float, height: float) -> Any:
+    """Placed in inches."""
+    across, up = figure.get_size_inches()
+    return figure.add_axes((left / across, bottom / up, width / across, height / up))
 
 
 def _levels(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, str]:
@@ -53,87 +101,131 @@ def _levels(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, str]:
     return np.nan_to_num(values, nan=high, posinf=high, neginf=low), levels, "max" if peaked else "neither"
 
 
-def _field(figure: Figure, axes: Any, panel: Panel) -> None:
-    values, levels, extend = _levels(panel.values)
-    filled = axes.tricontourf(
-        *panel.mesh.points.T, panel.mesh.triangles, values, levels=levels, extend=extend, cmap=panel.colours
-    )
-    figure.colorbar(filled, ax=axes, label=panel.label, ticks=MaxNLocator(5))
-    axes.set_title(panel.title, fontsize="medium", parse_math=False)
-    _outline(axes, panel.polygon)
-    axes.use_sticky_edges = False
-    axes.margins(0.02)
+def _bar_ticks(levels: np.ndarray, inches: float) -> Ticks:
+    """A field that is constant but for rounding is given its one value."""
+    low, middle, high = levels[[0, len(levels) // 2, -1]]
+    if high - low <= 3e-9 * abs(middle) or -low == high == 1e-16:
+        return Ticks([middle], [f"{middle if low * high > 0 else 0:.8g}"])
+    return ticks(low, high, inches)
 
 
-def _sheet(columns: int, rows: int, polygon: Polygon) -> Figure:
-    layout = ConstrainedLayoutEngine(wspace=0.08, compress=True)  # a bar's label must not join the next panel's
-    return Figure((1.35 * PANEL * columns, PANEL * rows * _height(polygon)), layout=layout)
+def _sheet(panels: list[Panel], columns: int, footer: float = 0) -> Figure:
+    """Long domains are stacked and tall ones set side by side. `footer` inches are left free at the bottom."""
+    frames, levels = [_Frame.of(panel.polygon) for panel in panels], [_levels(panel.values) for panel in panels]
+    width, height = np.max([frame.box for frame in frames], axis=0)
+    if width > 2.5 * height:
+        columns = 1 if len(panels) <= 6 else 2
+    elif height > 2.5 * width and len(panels) <= 6:
+        columns = len(panels)
+    columns, height = min(columns, len(panels)), max(height, BAR)
+    width = max(width, 0.085 * max(len(panel.title) for panel in panels) - 1.5)
+    bars = [_bar_ticks(level[1], max(frame.box[1], BAR)) for frame, level in zip(frames, levels, strict=True)]
+    left, right = NAME + max(frame.ticks(1).width for frame in frames), 0.45 + NAME + max(bar.width for bar in bars)
+    across, up, rows = left + width + right, BELOW + height + ABOVE, ceil(len(panels) / columns)
+    figure = Figure((columns * across, rows * up + footer))
+    for place, (panel, frame, (values, steps, extend), bar) in enumerate(
+        zip(panels, frames, levels, bars, strict=True)
+    ):
+        (box_width, box_height), length = frame.box, max(frame.box[1], BAR)
+        x = place % columns * across + left + (width - box_width) / 2
+        middle = footer + (rows - 1 - place // columns) * up + BELOW + height / 2
+        axes = _axes(figure, x, middle - box_height / 2, box_width, box_height)
+        filled = axes.tricontourf(
+            *panel.mesh.points.T, panel.mesh.triangles, values, levels=steps, extend=extend, cmap=panel.colours
+        )
+        frame.draw(axes)
+        axes.set_title(panel.title, fontsize="medium", parse_math=False, pad=10)
+        key = _axes(figure, x + box_width + 0.15, middle - length / 2, 0.15, length)
+        figure.colorbar(filled, cax=key, label=panel.label).set_ticks(bar.places, labels=bar.labels)
+    return figure
 
 
 def fields(panels: list[Panel], columns: int) -> bytes:
-    columns = min(columns, len(panels))
-    rows = ceil(len(panels) / columns)
-    figure = _sheet(columns, rows, panels[0].polygon)
-    for place, panel in enumerate(panels, 1):
-        _field(figure, figure.add_subplot(rows, columns, place), panel)
-    return _png(figure)
+    return _png(_sheet(panels, columns))
 
 
 def fields_and_approaches(panels: list[Panel], approaches: dict[str, Curve], label: str) -> bytes:
-    """A row of fields, then a size against the distance to each vertex."""
-    figure = _sheet(len(panels) + 1, 1, panels[0].polygon)
-    *places, axes = figure.subplots(1, len(panels) + 1)
-    for place, panel in zip(places, panels, strict=True):
-        _field(figure, place, panel)
+    """Fields, and below them a size against the distance to each vertex."""
+    figure = _sheet(panels, len(panels), footer=2 + BELOW + 0.1)
+    named = len(approaches) <= 10  # as many as there are colours
+    axes = _axes(figure, 0.9, BELOW, figure.get_figwidth() - (2 if named else 1.2), 2)
     for name, curve in approaches.items():
         axes.plot(*curve, linewidth=1, label=name)
-    axes.set(xscale="log", xlabel="distance to the vertex", ylabel=label, box_aspect=_height(panels[0].polygon))
+    axes.set(xscale="log", xlabel="distance to the vertex", ylabel=label)
     largest = np.nan_to_num([size for _, size in approaches.values()], posinf=0).max(axis=0)
     if (typical := np.median(largest)) > 0:
         axes.set(yscale="log", ylim=(typical / 1e4, 3 * largest.max()))
     axes.grid(alpha=0.3)
-    if len(approaches) <= 10:  # as many as there are colours
-        axes.legend(fontsize="x-small", ncols=2, frameon=False)
+    if named:
+        axes.legend(fontsize="x-small", loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
     return _png(figure)
+
+
+def _scatter(axes: Any, groups: dict[str, np.ndarray]) -> None:
+    for place, (name, group) in enumerate(groups.items()):
+        label = f"{len(group):,} {name}"
+        if place == 0:
+            colour = "0.45" if len(groups) > 1 else "C0"
+            axes.scatter(*group.T, s=np.clip(3000 / len(group), 0.6, 12), color=colour, linewidths=0, label=label)
+        else:
+            size = np.clip(6000 / len(group), 8, 50)
+            axes.scatter(*group.T, s=size, color="C1", edgecolors="black", linewidths=0.5, zorder=3, label=label)
 
 
 def points(polygon: Polygon, labels: tuple[int, ...], flux: list[int], groups: dict[str, np.ndarray]) -> bytes:
-    """The polygon with its edges numbered as the user counts them, and named sets of points."""
-    figure = Figure((1.6 * PANEL, 1.6 * PANEL * _height(polygon) + 0.4), layout="compressed")
-    axes: Any = figure.add_subplot()
-    for (name, group), marker in zip(groups.items(), ".+", strict=False):
-        size = float(np.clip(3000 / len(group), 0.6, 25)) * (1 if marker == "." else 3)
-        axes.scatter(*group.T, s=size, marker=marker, linewidths=0.5, label=f"{len(group):,} {name}")
+    """The polygon with its edges numbered as the user counts them. Later sets of points stand out from the first."""
+    frame = _Frame.of(polygon, 1.6 * PANEL, margin=0.35)  # the numbers stay inside the axes, and so clear of the ticks
+    (width, height), left = frame.box, NAME + frame.ticks(1).width
+    across = max(left + width + 0.3, 4.5)
+    figure = Figure((across, BELOW + height + 0.15 + 0.22 * (len(groups) + bool(flux))))
+    axes = _axes(figure, (across + left - width - 0.3) / 2, BELOW, width, height)
+    _scatter(axes, groups)
     for edge, label in enumerate(labels):
-        start, side = polygon.vertices[edge], polygon.sides[edge]
+        start, side, normal = polygon.vertices[edge], polygon.sides[edge], polygon.normals[edge] / frame.scales
         if edge in flux:
             name = "flux edge" if edge == flux[0] else ""
             axes.plot(*np.stack([start, start + side]).T, color="C3", linestyle="--", linewidth=2.5, label=name)
-        offset = tuple(11 * polygon.normals[edge])
-        axes.annotate(str(label), start + side / 2, xytext=offset, textcoords="offset points", ha="center", va="center")
-    _outline(axes, polygon)
-    axes.margins(0.1)
-    figure.legend(loc="outside upper center", ncols=3, frameon=False)
+        axes.annotate(
+            str(label),
+            start + side / 2,
+            xytext=tuple(12 * normal / np.linalg.norm(normal)),
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            fontweight="bold",
+            fontsize="medium" if len(labels) <= 24 else "x-small",
+        )
+    frame.draw(axes)
+    legend: Any = figure.legend(loc="upper center", frameon=False)
+    for handle in legend.legend_handles[: len(groups)]:
+        handle.set_sizes([30])
     return _png(figure)
 
 
-def curves(named: dict[str, list[Curve]], label: str, log: bool = True) -> bytes:
-    """Curves of one name share a colour. The axis is logarithmic if that is asked for and all values are positive."""
-    figure = Figure((2.2 * PANEL, 1.2 * PANEL + 0.1 * len(named)), layout="constrained")
-    axes = figure.add_subplot(xlabel="step", ylabel=label)
+def curves(named: dict[str, list[Curve]], label: str, log: bool = True, marks: Sequence[tuple[int, str]] = ()) -> bytes:
+    """Curves of one name share a colour. The axis is logarithmic if that is asked for and all values are positive.
+
+    Each of the `marks` is an upright line at a step. The legend names it, since two may be too close for a caption.
+    """
+    names = [*named, *(name for _, name in marks)]
+    figure = Figure((7.3, 4 + 0.1 * len(names)), layout="constrained")
+    axes: Any = figure.add_subplot(xlabel="step", ylabel=label)
     handles = []
     for colour, group in enumerate(named.values()):
         lines = [axes.plot(*c, color=f"C{colour}", linewidth=1, marker="o" if len(c[0]) < 30 else "")[0] for c in group]
         handles.append(lines[0])
+    for place, (step, _) in enumerate(marks):
+        handles.append(axes.axvline(step, color="0.3", linewidth=1, linestyle=("--", ":", "-.")[place % 3]))
     values = np.concatenate([np.ones(1), *(curve[1] for group in named.values() for curve in group)])
     if log and (values > 0).all():
         axes.set_yscale("log")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    else:
+        axes.set_yticks(*ticks(*axes.get_ylim(), inches=3))
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.grid(alpha=0.3)
     if handles:
-        legend = figure.legend(
-            handles, list(named), loc="outside lower center", ncols=2, frameon=False, fontsize="small"
-        )
+        legend = figure.legend(handles, names, loc="outside lower center", ncols=2, frameon=False, fontsize="small")
         for text in legend.get_texts():
             text.set_parse_math(False)
     return _png(figure)
