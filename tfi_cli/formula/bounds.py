@@ -89,6 +89,7 @@ _RULES: dict[str, Callable[..., Bounds]] = {
     "Magnitude": _size,
     "Least": lambda a, b: (np.minimum(a[0], b[0]), np.minimum(a[1], b[1])),
     "Angle": _angle,
+    "Pick": lambda number, *choices: choices[int(number[0])],  # the number must be known
 }
 
 

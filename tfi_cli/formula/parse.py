@@ -57,15 +57,17 @@ def number(value: float) -> Expr:
 class Parser:
     """Parses the formulas of one config key, in which `names` are known.
 
-    `differentiated` collects what grad, div and lap were applied to: SymPy drops the delta of a jump silently,
-    so the caller must check that these are continuous.
+    `differentiated` collects what grad and lap were applied to: SymPy drops the delta of a jump silently, so the
+    caller must check that these are continuous. `divergences` gives a symbol to each vector under div or lap; if
+    `marking`, the symbol stands in the result.
     """
 
-    def __init__(self, key: str, names: Mapping[str, Expr]) -> None:
+    def __init__(self, key: str, names: Mapping[str, Expr], marking: bool = False) -> None:
         self.key = key
         self.names = {**_CONSTANTS, **names}
         self.differentiated: list[Expr] = []
-        self.text = ""
+        self.divergences: dict[Expr, tuple[Expr, Expr]] = {}
+        self.marking, self.text = marking, ""
 
     def formula(self, text: object) -> Expr:
         self.text = str(text)
@@ -218,8 +220,21 @@ class Parser:
     def derivative(self, expression: Expr, axis: int) -> Expr:
         if expression.has(*SECOND):
             self.refuse("has a third derivative of u", "Equations are of at most second order.")
-        self.differentiated.append(self.bounded(expression))
-        return total_derivative(expression, axis)
+        return total_derivative(self.bounded(expression), axis)
+
+    def gradient(self, expression: Expr) -> tuple[Expr, Expr]:
+        expression = self.unmarked(expression)
+        self.differentiated.append(expression)
+        return self.derivative(expression, 0), self.derivative(expression, 1)
+
+    def divergence(self, vector: tuple[Expr, Expr]) -> Expr:
+        x, y = map(self.unmarked, vector)
+        self.divergences[symbol := sympy.Symbol(f"divergence {len(self.divergences)}")] = x, y
+        return symbol if self.marking else self.derivative(x, 0) + self.derivative(y, 1)
+
+    def unmarked(self, expression: Expr) -> Expr:
+        marks = {symbol: vector for symbol, vector in self.divergences.items() if expression.has(symbol)}
+        return expression.xreplace({s: self.derivative(x, 0) + self.derivative(y, 1) for s, (x, y) in marks.items()})
 
     def call(self, name: str, nodes: list[ast.expr], depth: int) -> Value:
         if name not in _SIGNATURES:
@@ -232,11 +247,11 @@ class Parser:
         args = [readers[kind](node, depth) for kind, node in zip(kinds, nodes, strict=True)]
         match name:
             case "grad":
-                return self.derivative(args[0], 0), self.derivative(args[0], 1)
+                return self.gradient(args[0])
             case "lap":
-                return sum(self.derivative(self.derivative(args[0], axis), axis) for axis in (0, 1))
+                return self.divergence(self.gradient(args[0]))
             case "div":
-                return self.derivative(args[0][0], 0) + self.derivative(args[0][1], 1)
+                return self.divergence(args[0])
             case "dot":
                 return sum(map(operator.mul, *args))
             case "norm":

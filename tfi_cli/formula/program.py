@@ -1,14 +1,26 @@
 """SymPy to torch, as a straight list of tensor operations."""
 
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import partial, reduce
 
 import sympy
 import torch
 from sympy import Expr, Symbol
 from torch import Tensor
 
+from tfi_cli.formula.regions import Region
 from tfi_cli.formula.symbols import X, Y
+
+
+def _pick(number: Tensor, *choices: Tensor) -> Tensor:
+    number, *spread = torch.broadcast_tensors(number, *(choice.to(number) for choice in choices))
+    return torch.stack(spread).gather(0, number.long()[None])[0]
+
+
+def _region(region: Region, x: Tensor, y: Tensor) -> Tensor:
+    points = torch.stack(torch.broadcast_tensors(x, y), dim=-1).detach()
+    return x.new_tensor(region.number(points.view(-1, 2).cpu().numpy())).view(points.shape[:-1])
+
 
 _NAMESAKES = "sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh exp log erf"
 _OPERATIONS: dict[str, Callable[..., Tensor]] = {name: getattr(torch, name) for name in _NAMESAKES.split()} | {
@@ -20,6 +32,7 @@ _OPERATIONS: dict[str, Callable[..., Tensor]] = {name: getattr(torch, name) for 
     "Magnitude": lambda a: torch.where(a > 0, a, -a),
     "Least": torch.minimum,
     "Angle": torch.atan2,
+    "Pick": _pick,
 }
 
 
@@ -48,6 +61,8 @@ class Program:
             elif expression.is_Pow and expression.exp.is_Number:
                 exponent = float(expression.exp)
                 step = (lambda base: base**exponent), [self.compile(expression.base)]
+            elif isinstance(expression, Region):
+                step = partial(_region, expression), [self.compile(arg) for arg in expression.args[:2]]
             else:
                 step = _OPERATIONS[type(expression).__name__], [self.compile(arg) for arg in expression.args]
             self.slots[expression] = len(self.slots)

@@ -1,7 +1,8 @@
 """Where a formula changes from one smooth expression to another, and which holds at a point."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import lru_cache
+from itertools import count
 
 import numpy as np
 import sympy
@@ -10,11 +11,11 @@ from sympy import Expr
 
 from tfi_cli.formula.bounds import Enclosure
 from tfi_cli.formula.program import of_position
-from tfi_cli.formula.symbols import Least, Magnitude, Region, Step, X, Y
+from tfi_cli.formula.regions import Region
+from tfi_cli.formula.symbols import ANCHOR, MATERIAL, Least, Magnitude, Step, Where, X, Y
 
 SWITCHES = (Step, Magnitude, Least)
 MOST_INTERVALS = 100_000
-Values = Mapping[Expr, Expr]
 
 
 def margin(switch: Expr) -> Expr:
@@ -24,7 +25,7 @@ def margin(switch: Expr) -> Expr:
 
 def branch(switch: Expr, positive: bool) -> Expr:
     if isinstance(switch, Step):
-        return sympy.Integer(positive)
+        return sympy.Integer(int(positive))
     return switch.args[not positive] if isinstance(switch, Least) else switch.args[0] * (1 if positive else -1)
 
 
@@ -58,6 +59,56 @@ def straight_factors(expression: Expr) -> list[Expr] | None:
     return None if None in found else [factor for factors in found for factor in factors or []]
 
 
+def is_spatial(switch: Expr) -> bool:
+    """Whether position alone decides a switch."""
+    return margin(switch).free_symbols <= {X, Y} and not margin(switch).has(Region)
+
+
+@lru_cache(maxsize=4096)
+def is_straight(switch: Expr) -> bool:
+    """Whether a switch changes on straight lines only, whichever way those inside it fall."""
+    shares = (1 / (k + sympy.Float(0.618)) for k in count(1))
+
+    def blended(part: Expr) -> Expr:
+        if not part.has(*SWITCHES):
+            return part
+        args = list(map(blended, part.args))
+        if isinstance(part, Step):
+            return next(shares)
+        if isinstance(part, Magnitude | Least | Where):
+            return sum(next(shares) * arg for arg in args[isinstance(part, Where) :])
+        return part.func(*args)
+
+    inner = margin(switch).atoms(*SWITCHES)
+    return is_spatial(switch) and all(map(is_straight, inner)) and straight_factors(blended(margin(switch))) is not None
+
+
+def innermost(expression: Expr, wanted: Callable[[Expr], bool]) -> Expr | None:
+    """A wanted switch whose margin holds no other."""
+    for part in sympy.preorder_traversal(expression):
+        if isinstance(part, SWITCHES) and not margin(part).has(*SWITCHES) and wanted(part):
+            return part
+    return None
+
+
+def anchored(expression: Expr, wanted: Callable[[Expr], bool] = is_straight) -> Expr:
+    """With the wanted switches decided at the point ANCHOR, and the region's number as the symbol MATERIAL.
+
+    In a cell that no interface crosses, and anchored inside it, this is smooth up to the cell's sides and beyond.
+    """
+    if isinstance(expression, Region):
+        return MATERIAL
+    if not expression.has(Region, *SWITCHES):
+        return expression
+    args = [anchored(arg, wanted) for arg in expression.args]
+    if not (isinstance(expression, SWITCHES) and wanted(expression)):
+        return expression.func(*args)
+    positive = Step(margin(expression).xreplace(dict(zip((X, Y), ANCHOR, strict=True))))
+    if isinstance(expression, Step):
+        return positive
+    return Where(positive, args[0], args[1] if isinstance(expression, Least) else -args[0])
+
+
 def sign_changes(expression: Expr, start: np.ndarray, end: np.ndarray) -> np.ndarray:
     """The fractions of a segment at which an expression in x and y starts or stops being positive.
 
@@ -68,43 +119,9 @@ def sign_changes(expression: Expr, start: np.ndarray, end: np.ndarray) -> np.nda
         width /= 16
         low = (low[:, None] + width * np.arange(16)).ravel()
         ends = start + np.stack([low, low + width])[..., None] * (end - start)
-        least, most = Enclosure({axis: (ends[..., i].min(0), ends[..., i].max(0)) for i, axis in enumerate((X, Y))})(expression)
+        boxes = {axis: (ends[..., i].min(0), ends[..., i].max(0)) for i, axis in enumerate((X, Y))}
+        least, most = Enclosure(boxes)(expression)
         positive = function(ends) > 0
         changes = positive[0] != positive[1]
         found, low = low[changes], low[changes | ((least <= 0) & (most > 0))]
     return found + width / 2
-
-
-@lru_cache(maxsize=4096)
-def innermost(expression: Expr) -> tuple[Expr, ...]:
-    switches = sorted(expression.atoms(*SWITCHES), key=sympy.default_sort_key)
-    return tuple(switch for switch in switches if not any(arg.has(*SWITCHES) for arg in switch.args))
-
-
-@lru_cache(maxsize=4096)
-def _replaced(expression: Expr, pairs: tuple[tuple[Expr, Expr], ...]) -> Expr:
-    return expression.xreplace(dict(pairs))
-
-
-@lru_cache(maxsize=256)
-def _regions(expression: Expr) -> tuple[Expr, ...]:
-    return tuple(expression.atoms(Region))
-
-
-def in_region(expression: Expr, point: np.ndarray) -> Expr:
-    """With the constants of the region that holds a point."""
-    return _replaced(expression, tuple((r, sympy.Integer(int(compiled(r)(point)))) for r in _regions(expression)))
-
-
-def settled(expression: Expr, side: Callable[[Expr], bool | None], values: Values | None = None) -> Expr:
-    """With each switch in x and y replaced by its branch, from the inside out.
-
-    `side` tells from a switch's margin whether that is positive, or gives None to leave the switch as it is. `values`
-    stand in for the symbols other than x and y while that is decided.
-    """
-    while True:
-        margins = {switch: margin(switch).xreplace(values or {}) for switch in innermost(expression)}
-        sides = {switch: side(value) for switch, value in margins.items() if value.free_symbols <= {X, Y}}
-        if not (pairs := tuple((s, branch(s, positive)) for s, positive in sides.items() if positive is not None)):
-            return expression
-        expression = _replaced(expression, pairs)

@@ -9,6 +9,10 @@ X, Y, U, U_X, U_Y, U_XX, U_XY, U_YY = sympy.symbols("x y u u_x u_y u_xx u_xy u_y
 U_N, EIGENVALUE = sympy.symbols("u_n eigenvalue")
 # No user's name can collide with these.
 LAP_U, OBSERVED = Symbol("lap(u)"), Symbol("observed u")
+ANCHOR, NORMAL = (Symbol("anchor x"), Symbol("anchor y")), (Symbol("normal x"), Symbol("normal y"))
+MATERIAL = Symbol("number of the region")
+PLACE = (X, Y, OBSERVED, *ANCHOR, MATERIAL, *NORMAL)
+"""All that is known of a point before u is."""
 
 CHANNELS = (U, U_X, U_Y, LAP_U, U_XX, U_XY)
 """The symbol for each channel of a jet."""

@@ -35,6 +35,16 @@ def fan(polygon: Polygon, count: int = TEST_POINTS) -> Mesh:
     return Mesh(polygon.centre + offsets.reshape(-1, 2), (triangles + shifts).reshape(-1, 3))
 
 
+def fans(polygons: list[Polygon], count: int = TEST_POINTS) -> Mesh:
+    """The same on several polygons. Half of the points are shared out evenly, and half by area."""
+    areas = np.array([polygon.area for polygon in polygons])
+    shares = (areas / areas.sum() + 1 / len(areas)) / 2
+    meshes = [fan(polygon, round(count * share)) for polygon, share in zip(polygons, shares, strict=True)]
+    starts = np.cumsum([0, *(len(mesh.points) for mesh in meshes[:-1])])
+    triangles = [mesh.triangles + start for mesh, start in zip(meshes, starts, strict=True)]
+    return Mesh(np.concatenate([mesh.points for mesh in meshes]), np.concatenate(triangles))
+
+
 def interior_nodes(polygon: Polygon, spacing: float, levels: int = 0, band: float = 0.2) -> np.ndarray:
     """A lattice whose spacing halves `levels` times: within `band` widths of the boundary, then half that."""
     tangent = polygon.sides[polygon.lengths.argmax()] / polygon.lengths.max()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import torch
@@ -10,10 +11,12 @@ from torch import Tensor
 
 from tfi_cli.formula.program import of_position
 from tfi_cli.formula.symbols import U_N, U_X, U_Y
-from tfi_cli.geometry.polygon import Polygon, like
+from tfi_cli.geometry.domain import Domain
+from tfi_cli.geometry.polygon import Edges, Polygon, like
 
 EdgeData = dict[int, Callable[[Tensor], Tensor]]
 """For each Dirichlet edge, u as a function of the fraction t along it."""
+_compiled = lru_cache(maxsize=256)(of_position)
 
 
 @dataclass(frozen=True)
@@ -22,9 +25,8 @@ class Value:
 
     formula: Expr
 
-    def on(self, polygon: Polygon, edge: int) -> Callable[[Tensor], Tensor]:
-        function = of_position(self.formula)
-        return lambda t: function(polygon.along(edge, t))
+    def on(self, polygon: Edges, edge: int) -> Callable[[Tensor], Tensor]:
+        return lambda t: _compiled(self.formula)(polygon.along(edge, t))
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Samples:
     fractions: tuple[float, ...]
     values: tuple[float, ...]
 
-    def on(self, polygon: Polygon, edge: int) -> Callable[[Tensor], Tensor]:
+    def on(self, polygon: Edges, edge: int) -> Callable[[Tensor], Tensor]:
         from scipy.interpolate import PPoly, make_interp_spline
 
         spline = PPoly.from_spline(make_interp_spline(self.fractions, self.values, k=min(5, len(self.values) - 1)))
@@ -60,7 +62,7 @@ class Given:
 
     function: Callable[[Tensor], Tensor]
 
-    def on(self, polygon: Polygon, edge: int) -> Callable[[Tensor], Tensor]:
+    def on(self, polygon: Edges, edge: int) -> Callable[[Tensor], Tensor]:
         return lambda t: self.function(polygon.along(edge, t.flatten())).view_as(t)
 
 
@@ -70,7 +72,7 @@ class Flux:
 
     formula: Expr
 
-    def residual(self, polygon: Polygon, edge: int) -> Expr:
+    def residual(self, polygon: Polygon | Domain, edge: int) -> Expr:
         n_x, n_y = polygon.normals[edge].tolist()
         return self.formula.xreplace({U_N: n_x * U_X + n_y * U_Y})
 

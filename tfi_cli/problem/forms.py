@@ -1,5 +1,6 @@
 """Pointwise expressions in u and its derivatives, compiled together with their linearisation."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from sympy import Expr, Symbol
 from torch import Tensor
 
 from tfi_cli.formula.program import Program, hoist
-from tfi_cli.formula.symbols import CHANNELS, LAP_U, OBSERVED, U_XX, U_YY, X, Y
+from tfi_cli.formula.symbols import CHANNELS, LAP_U, PLACE, U_XX, U_YY, X
 from tfi_cli.geometry.polygon import like
 from tfi_cli.jet import Order
 
@@ -45,13 +46,17 @@ class Form:
         slopes = [expression.diff(symbol) for symbol in varying]
         self.linear = not any(slope.has(*varying) for slope in slopes)
         outputs, self.fixed = hoist([expression, *slopes], varying)
-        self._tabulate = Program([X, *self.fixed], [X, Y, OBSERVED])
+        self._tabulate = Program([X, *self.fixed], PLACE)
         self._evaluate = Program(outputs, [*varying, *self.fixed.values()])
 
     def table(self, points: Tensor, observed: Tensor | None = None) -> Tensor:
         """(parts, M)."""
         x, y = points.T
-        return torch.stack(self._tabulate(x, y, x if observed is None else observed))[1:]
+        return self.table_of([x, y, x if observed is None else observed, *[x] * (len(PLACE) - 3)])
+
+    def table_of(self, place: Sequence[Tensor]) -> Tensor:
+        """The same from a value (M,) for each symbol of PLACE."""
+        return torch.stack(self._tabulate(*place))[1:]
 
     def __call__(self, u: Tensor, unknowns: Tensor, table: Tensor) -> Linearisation:
         """`u` (k, M) holds the form's channels."""

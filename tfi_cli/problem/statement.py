@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import product
 
 import numpy as np
@@ -14,10 +14,13 @@ from sympy import Expr, Symbol
 
 from tfi_cli.errors import InputError, suggest
 from tfi_cli.formula.program import Program, real
-from tfi_cli.formula.symbols import EIGENVALUE, FIELD, SECOND, U, X, Y
+from tfi_cli.formula.regions import Region, Vertices
+from tfi_cli.formula.symbols import EIGENVALUE, FIELD, SECOND, U_X, U_Y, U, X, Y
 from tfi_cli.geometry.corner import Corner
-from tfi_cli.geometry.outline import corners
+from tfi_cli.geometry.domain import Domain
+from tfi_cli.geometry.outline import checked_domain, convex_polygon
 from tfi_cli.geometry.polygon import Polygon
+from tfi_cli.problem.cells import Cells, cut_into_cells
 from tfi_cli.problem.conditions import Condition, EdgeData, Flux, Value
 
 Setting = Mapping[str, float]
@@ -48,16 +51,26 @@ def group_by_setting(columns: Mapping[str, np.ndarray], count: int) -> list[tupl
     ]
 
 
+@lru_cache(maxsize=16)
+def _domain(vertices: Vertices, holes: tuple[tuple[str, int], ...], labels: tuple[int | str, ...]) -> Domain:
+    points = np.array([[real(x), real(y)] for x, y in vertices])
+    sizes = [len(points) - sum(count for _, count in holes), *(count for _, count in holes)]
+    loops = np.split(points, np.cumsum(sizes)[:-1])
+    return checked_domain(loops, [name for name, _ in holes], labels)
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`equation` = 0 in the polygon, with a condition on each edge.
+    """`equation` = 0 in the domain, with a condition on each edge.
 
-    `labels` are the user's numbers for the vertices, and so for the edges that leave them. `differentiated` holds the
-    expressions that the equation differentiates. A problem with `parameters` is a family; `at` picks one member.
+    `vertices` are the outline's and then those of the `holes`, which gives the count of each. `labels` are what the
+    user calls them, and so the edges that leave them. `names` lists edges. `differentiated` holds what the equation
+    takes the gradient of, and `flux` what it takes the divergence of. A problem with `parameters` is a family; `at`
+    picks one member.
     """
 
-    vertices: tuple[tuple[Expr, Expr], ...]
-    labels: tuple[int, ...]
+    vertices: Vertices
+    labels: tuple[int | str, ...]
     conditions: tuple[Condition, ...]
     equation: Expr
     energy: Expr | None = None
@@ -68,6 +81,11 @@ class Problem:
     unknowns: Mapping[str, float] = field(default_factory=dict)
     data: Observations | None = None
     modes: int | None = None
+    holes: Mapping[str, int] = field(default_factory=dict)
+    names: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    regions: Region | None = None
+    flux: tuple[Expr, Expr] = (U_X, U_Y)
+    warnings: tuple[str, ...] = ()
 
     def at(self, values: Setting) -> Problem:
         """The problem with these parameters or unknowns fixed."""
@@ -87,6 +105,8 @@ class Problem:
             exact=fix(self.exact),
             guess=fix(self.guess),
             differentiated=tuple(map(fix, self.differentiated)),
+            regions=fix(self.regions),
+            flux=(fix(self.flux[0]), fix(self.flux[1])),
             parameters={name: span for name, span in self.parameters.items() if name not in values},
             unknowns={name: start for name, start in self.unknowns.items() if name not in values},
             data=None,
@@ -112,15 +132,23 @@ class Problem:
         return self.settings([0.05, 0.55, 0.75] if len(self.parameters) < 3 else [0.05, 0.75])
 
     @cached_property
+    def domain(self) -> Domain:
+        return _domain(self.vertices, tuple(self.holes.items()), self.labels)
+
+    @cached_property
+    def cells(self) -> Cells:
+        return cut_into_cells(self.domain, [self.equation, *self.flux], self.conditions, self.regions)
+
+    @cached_property
     def polygon(self) -> Polygon:
-        vertices = np.array([[real(x), real(y)] for x, y in self.vertices])
-        for i in set(range(len(vertices))) - set(corners(vertices, "geometry.vertices")):
-            raise InputError(f"geometry.vertices: vertex {self.labels[i]} is no corner here. Narrow the parameters.")
-        return Polygon(vertices)
+        """The domain of a deep network, which is one convex polygon."""
+        for name in self.holes:
+            raise InputError(f"geometry.holes.{name}: a deep network takes no holes. Use preset=precise.")
+        return convex_polygon(self.domain.vertices, self.labels)
 
     @cached_property
     def dirichlet(self) -> EdgeData:
-        return {i: c.on(self.polygon, i) for i, c in enumerate(self.conditions) if not isinstance(c, Flux)}
+        return {i: c.on(self.domain, i) for i, c in enumerate(self.conditions) if not isinstance(c, Flux)}
 
     @cached_property
     def corners(self) -> list[Corner]:
@@ -139,7 +167,7 @@ class Problem:
             )
         return frames
 
-    @property
+    @cached_property
     def fluxes(self) -> dict[int, Flux]:
         return {i: c for i, c in enumerate(self.conditions) if isinstance(c, Flux)}
 

@@ -9,7 +9,7 @@ from sympy import Expr
 from tfi_cli.errors import InputError
 from tfi_cli.formula.program import of_position
 from tfi_cli.formula.symbols import EIGENVALUE, FIELD, SECOND, U_N, U_X, U_Y, U, X, Y, total_derivative
-from tfi_cli.geometry.mesh import fan
+from tfi_cli.geometry.mesh import fans
 from tfi_cli.problem.statement import Problem
 
 
@@ -29,8 +29,8 @@ class Linear:
 
 
 def sampled(problem: Problem, *expressions: Expr) -> torch.Tensor:
-    """Expressions in x and y at a few hundred points of the polygon."""
-    points = torch.tensor(fan(problem.polygon, 400).points)
+    """Expressions in x and y at a few hundred points of the domain, and some in each of its cells."""
+    points = torch.tensor(fans(problem.cells.partition.polygons(), 400).points)
     return torch.stack([of_position(sympy.S(expression))(points) for expression in expressions])
 
 
@@ -72,7 +72,7 @@ def symmetric_parts(problem: Problem, key: str, remedy: str) -> Linear:
     if parts is None or not is_elliptic(problem, parts):
         fault = "it is not linear and elliptic"
     elif (
-        sampled(problem, *parts.drift).abs().max() * problem.polygon.diameter
+        sampled(problem, *parts.drift).abs().max() * problem.domain.diameter
         > 1e-10 * sampled(problem, parts.conductivity[0]).max()
     ):
         fault = "it has a drift term"
@@ -127,14 +127,14 @@ def with_viscosity(problem: Problem, viscosity: float) -> Expr:
     growth = values[1:] - values[0]
     signed, unsigned = float(growth.mean()), float(growth.abs().mean())
     strength = signed if abs(signed) > 1e-9 * unsigned else unsigned  # pure advection has no sign of its own
-    return problem.equation - viscosity * problem.polygon.width * strength * (SECOND[0] + SECOND[2])
+    return problem.equation - viscosity * problem.domain.width * strength * (SECOND[0] + SECOND[2])
 
 
 def needs_products(problem: Problem) -> bool:
-    """Whether the corner expansions go beyond harmonic terms: all but constant principal parts make them do so."""
-    slopes = [problem.equation.diff(symbol) for symbol in SECOND]
-    return bool(
-        problem.equation.has(U, U_X, U_Y)
-        or any(slope.has(X, Y, *FIELD) for slope in slopes)
-        or any(flux.formula.has(U) for flux in problem.fluxes.values())
-    )
+    """Whether the corner expansions go beyond harmonic terms."""
+    return not has_harmonic_corners(problem.equation) or any(flux.formula.has(U) for flux in problem.fluxes.values())
+
+
+def has_harmonic_corners(equation: Expr) -> bool:
+    """Whether the equation has second derivatives alone, with constant coefficients."""
+    return not (equation.has(U, U_X, U_Y) or any(equation.diff(symbol).has(X, Y, *FIELD) for symbol in SECOND))
