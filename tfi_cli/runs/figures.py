@@ -220,7 +220,8 @@ def curves(named: dict[str, list[Curve]], label: str, log: bool = True, marks: S
     if log and (values > 0).all():
         axes.set_yscale("log")
     else:
-        axes.set_yticks(*ticks(*axes.get_ylim(), inches=3))
+        low, high = axes.get_ylim()
+        axes.set_yticks(*ticks(low, high, inches=3))
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.grid(alpha=0.3)
