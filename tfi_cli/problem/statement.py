@@ -22,6 +22,7 @@ from tfi_cli.problem.conditions import Condition, EdgeData, Flux, Value
 
 Setting = Mapping[str, float]
 """A value for each parameter."""
+KEPT_MEMBERS = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +74,18 @@ class Problem:
         """The problem with these parameters or unknowns fixed."""
         if not values:
             return self
+        key = tuple(sorted(values.items()))
+        self._members[key] = member = self._members.pop(key, None) or self._fixed(values)
+        if len(self._members) > KEPT_MEMBERS:
+            del self._members[next(iter(self._members))]
+        return member
+
+    @cached_property
+    def _members(self) -> dict[tuple[tuple[str, float], ...], Problem]:
+        """The members last asked for, so that the polygon, edge data and corners of each are built once."""
+        return {}
+
+    def _fixed(self, values: Setting) -> Problem:
         numbers = {Symbol(name): sympy.Float(value) for name, value in values.items()}
 
         def fix(expression: Expr | None) -> Expr:

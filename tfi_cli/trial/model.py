@@ -1,6 +1,8 @@
 """A problem together with the weights that are trained to solve it."""
 
+from dataclasses import replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import torch
 from torch import Tensor, nn
@@ -12,17 +14,27 @@ from tfi_cli.problem.forms import compile_form
 from tfi_cli.problem.start import data_size, starting_level
 from tfi_cli.problem.statement import Problem, Setting
 from tfi_cli.problem.structure import needs_products
+from tfi_cli.trial.bulk import bulk_jet
 from tfi_cli.trial.corners import CornerFunctions
 from tfi_cli.trial.expansion import Expansion
 from tfi_cli.trial.functions import Distance, DistanceTrial, Soft, Trial, TrialKind
 from tfi_cli.trial.interpolant import Interpolant, find_jumps
 
+_INTERPOLANTS: WeakKeyDictionary[Problem, dict[TrialKind, Interpolant]] = WeakKeyDictionary()
+
 
 def interpolant(problem: Problem, kind: TrialKind, level: float = 0.0) -> Interpolant:
-    """g for one member of a family. Where no Dirichlet edge reaches, it tends to `level`."""
+    """g for one member of a family, built once. Where no Dirichlet edge reaches, it tends to `level`."""
+    built = _INTERPOLANTS.setdefault(problem, {})
+    if kind not in built:
+        built[kind] = _build_interpolant(problem, kind)
+    return replace(built[kind], level=level) if level else built[kind]
+
+
+def _build_interpolant(problem: Problem, kind: TrialKind) -> Interpolant:
     lifting = kind.lifting(problem.polygon, tuple(problem.dirichlet))
     if isinstance(kind, Soft):
-        return Interpolant(lifting, {}, level=level)
+        return Interpolant(lifting, {})
     jumps = find_jumps(problem.polygon, problem.dirichlet, data_size(problem))
     for vertex, (arriving, leaving) in jumps.items():
         if not kind.jumps:
@@ -31,7 +43,7 @@ def interpolant(problem: Problem, kind: TrialKind, level: float = 0.0) -> Interp
                 "Set trial.jumps=true, or use preset=precise."
             )
     frames = problem.corners if jumps else []
-    return Interpolant(lifting, problem.dirichlet, [(frames[i], a - b) for i, (a, b) in jumps.items()], level)
+    return Interpolant(lifting, problem.dirichlet, [(frames[i], a - b) for i, (a, b) in jumps.items()])
 
 
 def corner_functions(problem: Problem, g: Interpolant, limit: float, product_limit: float) -> CornerFunctions:
@@ -74,7 +86,6 @@ class Model(nn.Module):
         self.unknowns = nn.Parameter(torch.tensor(list(problem.unknowns.values()), dtype=torch.float64))
         self.eigenvalues: list[float] = []
         self.modes: Tensor | None = None
-        self._interpolant = None if problem.parameters else interpolant(problem, kind, level)
 
     @classmethod
     def deep(cls, problem: Problem, kind: TrialKind, network: nn.Module) -> "Model":
@@ -97,18 +108,23 @@ class Model(nn.Module):
         modules = [module for module in (self.network, self.expansion) if module is not None]
         return [*(p for module in modules for p in module.parameters() if p.requires_grad), self.unknowns]
 
-    def trial(self, setting: Setting) -> Trial:
-        g = self._interpolant or interpolant(self.problem.at(setting), self.kind, self.level)
+    def _mode(self, mode: int) -> tuple[float, Expansion | None]:
+        """The scale of the network, and the expansion. That of a mode shares its functions with the model's own."""
+        if self.modes is None:
+            return self.scale, self.expansion
+        if (expansion := self.expansion) is not None:
+            expansion = Expansion(expansion.lifting, expansion.waves, expansion.corners, expansion.poles)
+            expansion.coefficients = nn.Parameter(self.modes[mode, 1:].to(self.unknowns), requires_grad=False)
+        return float(self.modes[mode, 0]), expansion
+
+    def trial(self, setting: Setting, mode: int = 0) -> Trial:
+        g, (scale, expansion) = interpolant(self.problem.at(setting), self.kind, self.level), self._mode(mode)
         inputs = tuple((setting[name] - low) / (high - low) for name, (low, high) in self.problem.parameters.items())
         build = DistanceTrial if isinstance(self.kind, Distance) else Trial
-        return build(g, self.network, self.expansion, inputs, self.scale)
+        return build(g, self.network, expansion, inputs, scale)
 
     def jet(self, points: Tensor, order: Order, setting: Setting, mode: int = 0) -> Jet:
-        if self.modes is not None:
-            self.scale = float(self.modes[mode, 0])
-            if self.expansion is not None:
-                self.expansion.coefficients.data = self.modes[mode, 1:].to(self.unknowns)
-        return Jet(self.trial(setting).jet(points.to(self.unknowns), order).data.to(points))
+        return Jet(bulk_jet(self.trial(setting, mode), points.to(self.unknowns), order).data.to(points))
 
     def unknown_values(self) -> dict[str, float]:
         return dict(zip(self.problem.unknowns, self.unknowns.tolist(), strict=True))
