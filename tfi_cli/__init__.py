@@ -1,5 +1,6 @@
 """Neural PDE solver for convex polygons, with Dirichlet conditions that hold exactly."""
 
+from contextlib import nullcontext
 from importlib import import_module
 from typing import Any
 
@@ -22,4 +23,6 @@ __all__ = ["MLP", "InputError", "IntervalTrial", "Solution", "SolveError", "load
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    # A module's constants must not become inference tensors, or land on a caller's default device.
+    with nullcontext() if _HOMES[name] == "errors" else import_module(f"{__name__}.ambient").plain_torch():
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -10,6 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from tfi_cli.ambient import plain_torch
 from tfi_cli.config.compose import Composer
 from tfi_cli.config.documents import GROUPS, merged
 from tfi_cli.config.overrides import quote
@@ -23,8 +24,7 @@ from tfi_cli.problem.checks import check_edges
 from tfi_cli.problem.conditions import Given
 from tfi_cli.progress import Observer, Solved
 from tfi_cli.runs.folder import RunFolder
-from tfi_cli.trial.functions import Transfinite, Trial
-from tfi_cli.trial.model import interpolant
+from tfi_cli.trial.standalone import PolygonTrial
 
 __all__ = ["Solution", "load", "solve", "trial_function"]
 
@@ -34,8 +34,8 @@ Outside = Literal["error", "nan"]
 class Solution:
     """u as a function of points (M, 2), with the contents of result.json.
 
-    An array gives an array and a tensor a tensor, in float64 and outside autograd. Parameters are keywords, as in
-    `solution(points, p=0.5)`, and `mode` counts from 1.
+    An array gives an array and a tensor a tensor, in float64 and outside autograd; on MPS, which has no float64, in
+    float32. Parameters are keywords, as in `solution(points, p=0.5)`, and `mode` counts from 1.
     """
 
     def __init__(self, model: Solved, result: dict[str, Any], path: Path | None) -> None:
@@ -63,8 +63,11 @@ class Solution:
             raise InputError(f"points has the shape {array.shape}. Give (M, 2), as in [[0.5, 0.5]].")
         if outside not in ("error", "nan"):
             raise InputError(f'outside: {brief(outside)} is not allowed. It must be "error" or "nan".')
-        jets = Predictor(self._model, mode, outside == "nan").jets(array, order, setting, "points[{}]".format)
-        return torch.tensor(jets, device=points.device) if isinstance(points, Tensor) else jets
+        with plain_torch():
+            jets = Predictor(self._model, mode, outside == "nan").jets(array, order, setting, "points[{}]".format)
+        if not isinstance(points, Tensor):
+            return jets
+        return torch.from_numpy(jets.astype(np.float32) if points.device.type == "mps" else jets).to(points.device)
 
     def __repr__(self) -> str:
         return (
@@ -96,6 +99,7 @@ def _plain(value: Any) -> Any:
     return value
 
 
+@plain_torch()
 def solve(problem: str | PathLike[str] | Mapping[str, Any], /, **overrides: Any) -> Solution:
     """Solve a bundled experiment, a problem file or a dict of the same form.
 
@@ -118,14 +122,16 @@ def solve(problem: str | PathLike[str] | Mapping[str, Any], /, **overrides: Any)
     return Solution(finished.model, finished.result, finished.path)
 
 
+@plain_torch()
 def load(run: str | PathLike[str], trust: bool = False) -> Solution:
     """Open a run folder, on the CPU. Only with `trust` may its config import classes from outside tfi."""
     folder = RunFolder.open(Path(run))
     return Solution(*reopen(folder, trust), folder.path)
 
 
+@plain_torch()
 def trial_function(network: nn.Module, vertices: Any, boundary: Any = 0) -> nn.Module:
-    """g + N - L[N] as a module from points (M, 2) to u (M,), for your own training loop.
+    """g + N - L[N] as a module from points (..., 2) to u (...), for your own training loop.
 
     `network` maps the Wachspress coordinates (M, n) to (M,) or (M, 1). `boundary` is one entry or one for each edge:
     a number, a formula, or a torch function from points (M, 2) to (M,). An edge with `u_n = ...` is left free.
@@ -142,4 +148,4 @@ def trial_function(network: nn.Module, vertices: Any, boundary: Any = 0) -> nn.M
             "vertices: one lies in the middle of a straight side. Remove it, and give that side one function."
         )
     conditions = [Given(f) if callable(f) else c for f, c in zip(functions, problem.conditions, strict=True)]
-    return Trial(interpolant(replace(problem, conditions=tuple(conditions)), Transfinite(jumps=True)), network)
+    return PolygonTrial(replace(problem, conditions=tuple(conditions)), network)

@@ -121,8 +121,8 @@ def autograd_jet(function: Callable[[Tensor], Tensor], points: Tensor, order: Or
     """The jet of a pointwise function (M, 2) -> (M,), by nested autograd."""
     if order == Order.VALUE:
         return Jet(function(points)[None])
-    with torch.enable_grad():
-        points = points.detach().requires_grad_()
+    with torch.inference_mode(False), torch.enable_grad():  # the second alone would leave every derivative 0
+        points = points.detach().clone().requires_grad_()
         value = function(points)
         channels = [value, *_differentiate(value, points).T]
         if order > Order.GRADIENT:
@@ -135,8 +135,8 @@ def autograd_derivatives(function: Callable[[Tensor], Tensor], t: Tensor, order:
     """f, f' and f'' of an elementwise function of one variable, as far as the order needs them."""
     if order == Order.VALUE:
         return [function(t)]
-    with torch.enable_grad():
-        t = t.detach().requires_grad_()
+    with torch.inference_mode(False), torch.enable_grad():
+        t = t.detach().clone().requires_grad_()
         derivatives = [function(t)]
         for _ in range(1 if order == Order.GRADIENT else 2):
             derivatives.append(_differentiate(derivatives[-1], t))

@@ -83,7 +83,9 @@ class Polygon:
 
     def depths(self, points: np.ndarray) -> np.ndarray:
         """Distances (n, M) to the lines of the edges, positive inside."""
-        return self.distances(torch.tensor(points), Order.VALUE).value.numpy()
+        vertices, normals, (x, y) = self.vertices, self.normals, np.asarray(points).T
+        with np.errstate(invalid="ignore", over="ignore"):  # NumPy, since torch.func would trace even a constant
+            return (vertices[:, :1] - x) * normals[:, :1] + (vertices[:, 1:] - y) * normals[:, 1:]
 
     def distances(self, points: Tensor, order: Order) -> Jet:
         """The same distances h_i, as jets (n, M)."""
