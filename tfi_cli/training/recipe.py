@@ -19,6 +19,7 @@ from tfi_cli.training.levenberg import MAX_WEIGHTS, GaussNewton
 from tfi_cli.training.losses import Loss
 from tfi_cli.training.objective import Objective
 from tfi_cli.training.phase import Phase
+from tfi_cli.training.randomness import Generators
 from tfi_cli.training.trainer import Trainer
 from tfi_cli.trial.functions import TrialKind
 from tfi_cli.trial.model import Model
@@ -37,9 +38,9 @@ class Deep:
     dtype: torch.dtype
 
     def fresh_network(self, problem: Problem) -> nn.Module:
-        """Seeded, whoever wrote it, without touching torch's global generator."""
-        with torch.random.fork_rng(devices=[]):
-            torch.default_generator.manual_seed(self.loss.seed)
+        """Seeded, whoever wrote it, without touching torch's global generators."""
+        with (generators := Generators(self.device)).borrowed():
+            generators.seed(self.loss.seed)
             return self.network(len(problem.vertices) + len(problem.parameters)).double()
 
     def objective(self, problem: Problem, fast: bool = True) -> Objective:
@@ -74,7 +75,7 @@ def check_deep(problem: Problem, recipe: Deep) -> None:
 
 def train_deep(problem: Problem, recipe: Deep, observer: Observer, state: State | None = None) -> Outcome:
     """`state` is the last that the observer was offered, to resume from."""
-    with torch.random.fork_rng(devices=[recipe.device] if recipe.device.type == "cuda" else []):
+    with Generators(recipe.device).borrowed():
         trainer = Trainer(recipe.objective(problem), recipe.phases, recipe.loss.seed, observer)
         if state is not None:
             trainer.resume(state)

@@ -8,6 +8,7 @@ import torch
 from tfi_cli.progress import Observer, Outcome, Record, State
 from tfi_cli.training.objective import Objective
 from tfi_cli.training.phase import Epoch, Phase
+from tfi_cli.training.randomness import Generators
 
 _OWN_STATE = ("phase", "epoch", "step", "memory", "best", "best_loss", "reason")
 
@@ -18,7 +19,8 @@ class Trainer:
     def __init__(self, objective: Objective, phases: list[Phase], seed: int, observer: Observer) -> None:
         self.objective, self.observer = objective, observer
         self.phases = [phase for phase in phases if phase.epochs]
-        self.generator = torch.default_generator.manual_seed(seed)  # the global one, so that a user's dropout obeys too
+        self.generators = Generators(objective.weights.device)
+        self.generator = self.generators.seed(seed)
         self.phase = self.epoch = self.step = 0
         self.memory: State = {}
         self.best, self.best_loss = objective.weights.clone(), objective.weights.new_tensor(inf)
@@ -32,7 +34,7 @@ class Trainer:
             "viscosity": objective.viscosity,
             "nodes": objective.nodes,
             "added": objective.added,
-            "random": self.generator.get_state(),
+            **self.generators.state(),
         }
 
     def resume(self, state: State) -> None:
@@ -40,7 +42,7 @@ class Trainer:
         for name, buffer in self.objective.model.named_buffers():
             buffer.copy_(state["buffers"][name])
         self.objective.configure(state["viscosity"], state["nodes"], state["added"])
-        self.generator.set_state(state["random"])
+        self.generators.restore(state)
         for name in _OWN_STATE:
             setattr(self, name, _moved(state[name], self.best.device))
 
