@@ -2,14 +2,15 @@
 
 import sys
 from argparse import Namespace
-from collections import deque
 from pathlib import Path
 
+from tfi_cli.config.documents import with_paths
+from tfi_cli.config.units import differing_units
 from tfi_cli.errors import InputError, brief
 from tfi_cli.formula.parse import Parser
 from tfi_cli.job.execute import reopen
 from tfi_cli.job.predict import Predictor
-from tfi_cli.runs.export import export, write_csv
+from tfi_cli.runs.export import export, print_csv, write_csv
 from tfi_cli.runs.folder import RunFolder
 
 
@@ -28,18 +29,20 @@ def main(arguments: Namespace) -> int:
         raise InputError("Give either a file of points or --grid N.")
     if arguments.overwrite and not arguments.output:
         raise InputError("--overwrite needs -o FILE. Add that, or leave it out.")
-    model, result = reopen(RunFolder.open(arguments.run), arguments.trust)
+    model, result = reopen(folder := RunFolder.open(arguments.run), arguments.trust)
     if result["status"] in ("failed", "interrupted"):
         print(f"warning: this run's status is {result['status']}: {result['reason']}.", file=sys.stderr)
     predictor, setting = Predictor(model, arguments.mode, arguments.outside == "nan"), _setting(arguments.set)
     if arguments.grid is not None:
         blocks = predictor.on_grid(arguments.grid, setting)
     else:
+        for warning in differing_units(with_paths(folder.config(), folder.table), Path(arguments.points)):
+            print(f"warning: {warning}", file=sys.stderr)
         blocks = predictor.from_file(Path(arguments.points), setting)
-        if not arguments.output:  # what is printed cannot be taken back, so read the whole file for faults first
-            deque(predictor.from_file(Path(arguments.points), setting, check_only=True), maxlen=0)
     if arguments.output:
         export(blocks, Path(arguments.output), arguments.grid, arguments.overwrite)
-    else:
+    elif arguments.grid is not None:  # a grid has no faulty rows to wait for
         write_csv(blocks, sys.stdout)
+    else:
+        print_csv(blocks, sys.stdout)
     return 0

@@ -9,11 +9,13 @@ import torch
 
 from tfi_cli.config.tables import BLOCK_ROWS, read_blocks
 from tfi_cli.errors import InputError
+from tfi_cli.geometry.nearest import brought_inside
 from tfi_cli.jet import Order
 from tfi_cli.problem.statement import Setting, group_by_setting
 from tfi_cli.progress import Solved
 
 MAX_GRID = 10_000
+NEARLY_INSIDE = 1e-5  # in diameters: points of the boundary come with rounded coordinates
 
 
 @dataclass(frozen=True)
@@ -30,26 +32,22 @@ class Predictor:
             remedy = f"Choose one from 1 to {count}." if count else "This is no eigenproblem, so leave it out."
             raise InputError(f"mode: there is no mode {self.mode}. {remedy}")
 
-    def inside(self, points: np.ndarray, setting: Setting, name: Callable[[int], str]) -> np.ndarray:
+    def jets(self, points: np.ndarray, order: Order, setting: Setting, name: Callable[[int], str]) -> np.ndarray:
+        """(M, channels). A point just outside is evaluated at the nearest point of the boundary."""
         self.model.problem.check_setting(setting)
-        inside = self.model.problem.at(setting).polygon.contains(points)
+        moved = brought_inside(self.model.problem.at(setting).polygon, points, NEARLY_INSIDE)
+        inside, jets = ~np.isnan(moved[:, 0]), np.full((len(points), order), np.nan)
         for i in [] if self.outside_is_nan else np.flatnonzero(~inside).tolist():
             raise InputError(
                 f"{name(i)}: {points[i].tolist()} is outside the polygon. "
                 'Remove it, or use --outside nan (in Python, outside="nan").'
             )
-        return inside
-
-    def jets(self, points: np.ndarray, order: Order, setting: Setting, name: Callable[[int], str]) -> np.ndarray:
-        """(M, channels)."""
-        inside, jets = self.inside(points, setting, name), np.full((len(points), order), np.nan)
         if inside.any():
-            jets[inside] = self.model.jet(
-                torch.tensor(points[inside]), order, setting, (self.mode or 1) - 1
-            ).data.T.numpy()
+            jet = self.model.jet(torch.from_numpy(moved[inside]), order, setting, (self.mode or 1) - 1)
+            jets[inside] = jet.data.T.numpy()
         return jets
 
-    def from_file(self, path: Path, fixed: Setting, check_only: bool = False) -> Iterator[np.ndarray]:
+    def from_file(self, path: Path, fixed: Setting) -> Iterator[np.ndarray]:
         """Blocks of rows (x, y, u, u_x, u_y). A parameter is either `fixed` or a column."""
         for table in read_blocks(path, "points", "xy", list(self.model.problem.parameters)):
             points, columns = table.points, {name: c for name, c in table.columns.items() if name not in ("x", "y")}
@@ -65,10 +63,7 @@ class Predictor:
                 def where(i: int, rows: np.ndarray = rows, row: Callable[[int], str] = table.row) -> str:
                     return row(rows[i])
 
-                if check_only:
-                    self.inside(points[rows], {**fixed, **setting}, where)
-                else:
-                    block[rows, 2:] = self.jets(points[rows], Order.GRADIENT, {**fixed, **setting}, where)
+                block[rows, 2:] = self.jets(points[rows], Order.GRADIENT, {**fixed, **setting}, where)
             yield block
 
     def on_grid(self, size: int, setting: Setting) -> Iterator[np.ndarray]:

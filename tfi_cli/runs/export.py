@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import TextIO
 
@@ -9,16 +10,28 @@ import numpy as np
 
 from tfi_cli.errors import InputError
 from tfi_cli.runs.atomic import replacing
+from tfi_cli.runs.decimals import csv_lines
 
 COLUMNS = ("x", "y", "u", "u_x", "u_y")
+HELD_BYTES = 2**26  # of rows that wait in memory; more wait in a temporary file
 
 
 def write_csv(blocks: Iterable[np.ndarray], file: TextIO) -> None:
     """Each number is the shortest text that reads back to the same float64."""
     header = ",".join(COLUMNS) + "\n"
     for block in blocks:
-        file.write(header + "".join(",".join(map(repr, row)) + "\n" for row in block.tolist()))
+        file.write(header + csv_lines(block))
         header = ""
+
+
+def print_csv(blocks: Iterable[np.ndarray], file: TextIO) -> None:
+    """What is printed cannot be taken back, so nothing is until the last block has come without a fault."""
+    with tempfile.SpooledTemporaryFile(HELD_BYTES) as spool:
+        for block in blocks:
+            spool.write(block.tobytes())
+        spool.seek(0)
+        chunks = iter(partial(spool.read, 2**14 * 8 * len(COLUMNS)), b"")
+        write_csv((np.frombuffer(chunk).reshape(-1, len(COLUMNS)) for chunk in chunks), file)
 
 
 def _lattice_cells(rows: np.ndarray, size: int) -> np.ndarray:
