@@ -27,6 +27,16 @@ def _trace_series(trial: Trial, edge: int, points: Tensor) -> Tensor | None:
     return None
 
 
+def _trace(series: Tensor, t: Tensor, order: Order) -> list[Tensor]:
+    """A series and, if the order needs it, its slope. Without autograd, the recurrence can write in place."""
+    basis, twice = t.new_empty(len(series), *t.shape), 4 * t - 2
+    basis[0], basis[1], rows = 1, twice / 2, basis.unbind()
+    for before, last, row in zip(rows, rows[1:], rows[2:], strict=False):
+        torch.mul(twice, last, out=row).sub_(before)
+    wanted = [series, like(chebyshev.derivative(len(series)), t) @ series] if order > Order.VALUE else [series]
+    return list(torch.tensordot(torch.stack(wanted), basis, 1))
+
+
 def _network_part(trial: Trial, blend: Blend, series: dict[int, Tensor]) -> Jet:
     network, points = trial.network, blend.points
     assert isinstance(network, MLP)
@@ -34,7 +44,7 @@ def _network_part(trial: Trial, blend: Blend, series: dict[int, Tensor]) -> Jet:
     output = Jet(torch.cat([network.push(chunk)[0] for chunk in chunks], dim=1)) * trial.scale
     if isinstance(trial, DistanceTrial):
         return trial.distance(points, blend.order) * output
-    part = output - blend.lift_series(series)
+    part = output - blend.lift(lambda edge, t: _trace(series[edge], t, blend.order))
     # On a Dirichlet edge the literal formula is N - N, so the rounding of the series must not show there.
     depths = trial.polygon.distances(points, Order.VALUE).value[list(series)]
     part.value.masked_fill_((depths < 4 * trial.polygon.resolution).any(0), 0)
