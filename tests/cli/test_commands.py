@@ -86,7 +86,7 @@ def test_finite_elements_supply_the_errors_without_exact(tfi):
 
 def test_a_stale_exact_solution_is_pointed_out(tfi):
     reply = tfi("run", "experiment=laplace_square", "preset=precise", "pde.equation=-lap(u) = sin(pi*x)", "plots=false")
-    assert "Check that it solves this problem" in reply.err
+    assert "`exact` does not solve this problem" in reply.err
 
 
 @pytest.mark.parametrize(

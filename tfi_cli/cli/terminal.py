@@ -10,9 +10,8 @@ from typing import Any, Self
 from rich.console import Console
 from rich.table import Table
 
+from tfi_cli.answers.digits import trusted_digits
 from tfi_cli.progress import Observer, Record, Solved, State
-
-_COLOURS = {"converged": "green", "budget_spent": "yellow", "interrupted": "yellow", "failed": "red"}
 
 
 class Display(Observer):
@@ -70,12 +69,23 @@ class Display(Observer):
         self.bar.update(self.bar.task_ids[0], description=phase, completed=step, text=text)
 
 
+def _headline(result: dict[str, Any]) -> tuple[str, str]:
+    """How far the answer can be trusted, and the colour in which to say so."""
+    status, relative = result["status"], result["metrics"].get("relative_estimate")
+    if status == "failed":
+        return "the answer cannot be trusted", "red"
+    if relative is None:
+        return "no error estimate, so it is not known how many digits can be trusted", "yellow"
+    digits, subject = trusted_digits(relative), "the eigenvalues" if result["eigenvalues"] else "u"
+    text = f"{digits} digit{'s' * (digits != 1)} of {subject} can be trusted (estimated relative error {relative:.1e})"
+    return text, "yellow" if status == "interrupted" or result["warnings"] else "green"
+
+
 def summarise(result: dict[str, Any], path: Path | None) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
-    status = result["status"]
-    console.print(
-        f"{result['name']}: {status} ({result['reason']})", style=f"bold {_COLOURS.get(status, '')}", soft_wrap=True
-    )
+    status, (headline, colour) = result["status"], _headline(result)
+    console.print(f"{result['name']}: {headline}", style=f"bold {colour}", soft_wrap=True)
+    console.print(f"Status: {status} ({result['reason']})", soft_wrap=True)
     table = Table(box=None, show_header=False, padding=(0, 2))
     for name, value in result["metrics"].items():
         if value is not None:

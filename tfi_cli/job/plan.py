@@ -3,18 +3,20 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import torch
 
+from tfi_cli.answers.exact import exact_fault
 from tfi_cli.answers.metrics import Reference, exact_reference
 from tfi_cli.config.documents import Config, table_entries, with_paths
 from tfi_cli.config.problem import build_problem, constants_of, numbers_of
 from tfi_cli.config.recipe import Recipe, adapted, build_recipe
+from tfi_cli.config.review import checked_problem
 from tfi_cli.config.schema import Settings, settings_from
 from tfi_cli.errors import InputError
 from tfi_cli.job.solvers import rehearse, restore
-from tfi_cli.problem.checks import check
 from tfi_cli.problem.statement import Problem, Setting
 from tfi_cli.progress import Solved
 from tfi_cli.runs.folder import MODEL, RunFolder
@@ -31,8 +33,7 @@ class Plan:
 
     @classmethod
     def of(cls, config: Config) -> "Plan":
-        problem = build_problem(settings_from(config))
-        check(problem)
+        problem = checked_problem(config)
         settings = settings_from(config := adapted(config, problem))
         plan = cls(config, settings, problem, build_recipe(settings, problem))
         plan.elements_problem(problem.test_settings()[0])
@@ -63,15 +64,29 @@ class Plan:
                 f"{folder.path / MODEL} does not fit the config beside it. Restore both from a copy."
             ) from None
 
+    @cached_property
+    def true_unknowns(self) -> dict[str, float]:
+        return numbers_of(self.settings.reference.unknowns, "reference.unknowns", constants_of(self.settings))
+
+    @cached_property
+    def missed_by_exact(self) -> str | None:
+        """Why `exact` is kept from the error metrics that it was meant for."""
+        if self.problem.exact is None or self.settings.reference.method != "auto":
+            return None
+        return exact_fault(self.problem, self.true_unknowns)
+
+    @property
+    def judged_by_exact(self) -> bool:
+        return self.problem.exact is not None and self.settings.reference.method == "auto" and not self.missed_by_exact
+
     def elements_problem(self, setting: Setting) -> Problem | None:
         """What finite elements should solve for the error metrics, if anything."""
-        problem, reference = self.problem, self.settings.reference
-        truth = numbers_of(reference.unknowns, "reference.unknowns", constants_of(self.settings))
+        problem, reference, truth = self.problem, self.settings.reference, self.true_unknowns
         if truth.keys() != problem.unknowns.keys() and (truth or reference.method == "fem"):
             raise InputError(
                 f"reference.unknowns has {list(truth)}, but the unknowns are {list(problem.unknowns)}. Match them."
             )
-        wanted = reference.method == "auto" and problem.exact is None and isinstance(self.recipe, Deep)
+        wanted = reference.method == "auto" and isinstance(self.recipe, Deep) and not self.judged_by_exact
         if reference.method != "fem" and not (wanted and not problem.modes and len(truth) == len(problem.unknowns)):
             return None
         from tfi_cli.reference.elements import solvable_parts
@@ -91,9 +106,7 @@ class Plan:
             from tfi_cli.reference.elements import FiniteElements
 
             return FiniteElements(member, self.settings.reference.cells).solve()
-        if self.problem.exact is None or self.settings.reference.method == "none":
-            return None
-        return exact_reference(self.problem.at(setting))
+        return exact_reference(self.problem.at(setting)) if self.judged_by_exact else None
 
     @contextmanager
     def threads(self) -> Iterator[int]:

@@ -5,15 +5,18 @@ from typing import Any
 
 import torch
 
+from tfi_cli.answers.digits import trusted_digits
 from tfi_cli.answers.estimate import FAILING_ERROR
 from tfi_cli.answers.metrics import Comparison, data_misfit, edge_errors, integral, worst_of
 from tfi_cli.config.problem import unused_constants
+from tfi_cli.config.units import differing_units
 from tfi_cli.job.plan import Plan
 from tfi_cli.problem.conditions import Samples
 from tfi_cli.progress import Outcome
 from tfi_cli.training.recipe import Deep
 
 METRICS = ("loss", "boundary_error", "max_abs_error", "rel_l2_error", "max_grad_error", "error_estimate", "integral")
+FEW_DIGITS = 6  # from the precise recipe, whose default tolerance is an aim and no demand
 
 
 def metrics_of(plan: Plan, outcome: Outcome, comparisons: list[Comparison]) -> dict[str, float | None]:
@@ -41,6 +44,12 @@ def status_of(plan: Plan, outcome: Outcome) -> tuple[str, str]:
 
 def _doubtful_input(plan: Plan, misfit: float | None) -> Iterator[str]:
     problem = plan.problem
+    if plan.missed_by_exact:
+        yield (
+            f"`exact` does not solve this problem: it misses {plan.missed_by_exact}. The error metrics do not use it. "
+            "Correct it, or set exact=null."
+        )
+    yield from differing_units(plan.config)
     for name in unused_constants(plan.settings):
         yield f"constants.{name} appears in no formula."
     for edge, samples in enumerate(problem.conditions):
@@ -61,12 +70,16 @@ def warnings_of(plan: Plan, status: str, metrics: dict[str, Any]) -> list[str]:
     if status == "budget_spent" and relative is None:
         missed = f", so the tolerance {tolerance:g} cannot be confirmed" if tolerance else ""
         warnings.append(f"This problem has no sound error estimate{missed}. A low loss does not prove u right.")
-    elif status == "budget_spent" and tolerance is not None:
+    elif status == "budget_spent" and plan.settings.tolerance is not None:
         warnings.append(f"The tolerance {tolerance:g} was missed: the estimated relative error is {relative:.1e}.")
-    against_exact = plan.problem.exact is not None and plan.settings.reference.method == "auto"
-    if against_exact and estimate is not None and (metrics["max_abs_error"] or 0) > 10 * estimate:
+    elif status == "budget_spent" and not isinstance(plan.recipe, Deep) and trusted_digits(relative) < FEW_DIGITS:
         warnings.append(
-            "`exact` is much further from u than the error estimate allows. Check that it solves this problem."
+            f"Fewer than {FEW_DIGITS} digits can be trusted: the estimated relative error is {relative:.1e}. "
+            "If that is enough, set tolerance above it."
+        )
+    if plan.judged_by_exact and estimate is not None and (metrics["max_abs_error"] or 0) > 10 * estimate:
+        warnings.append(
+            "`exact` is much further from u than the error estimate allows. Check that it is the solution you want."
         )
     if estimate is None and (metrics["rel_l2_error"] or 0) > 0.1:
         warnings.append(f"u is {metrics['rel_l2_error']:.0%} away from the reference. It may be another solution.")

@@ -1,0 +1,128 @@
+"""Whether the formula `exact` solves the problem, and so may judge a solution."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from sympy import Expr
+from torch import Tensor
+
+from tfi_cli.formula.program import of_position
+from tfi_cli.formula.symbols import EIGENVALUE
+from tfi_cli.geometry.samplers import Random, sample
+from tfi_cli.jet import autograd_jet
+from tfi_cli.problem.conditions import Samples
+from tfi_cli.problem.forms import Form, compile_form
+from tfi_cli.problem.statement import Problem, Setting
+
+MISMATCH = 1e-9  # relative to the largest |u|; anything less may be rounding
+NOISE = 0.25  # of the range of u; observations that are further off, in the mean, are of another solution
+_FRACTIONS = (np.arange(200) + 0.381966) / 200  # clear of the vertices, and of the simple fractions where kinks lie
+
+
+@dataclass(frozen=True)
+class _Residual:
+    """The equation or a flux condition, with `exact` put in for u at `points`."""
+
+    name: str
+    form: Form
+    points: Tensor
+    u: Tensor
+    length: float
+
+    def __call__(self, free: Tensor) -> tuple[Tensor, Tensor]:
+        """The residual (M,) in the units of u, and its slopes (free, M). Where it is not defined, it counts as met."""
+        found = self.form(self.u, free, self.form.table(self.points))
+        size = self.form.magnitude(found.slopes, self.length)
+        size = size.clamp(min=1e-3 * size.mean())  # where the equation degenerates, its rounding does not
+        slopes = found.slopes[:0] if found.by_unknowns is None else found.by_unknowns
+        defined = self.u.isfinite().all(0)
+        return (found.value / size).nan_to_num(torch.inf).where(defined, 0), (slopes / size).where(defined, 0)
+
+
+def _residuals(member: Problem, inside: Tensor, free: tuple[str, ...]) -> Iterator[_Residual]:
+    def of(name: str, expression: Expr, points: Tensor) -> _Residual:
+        form = compile_form(expression, free)
+        u = autograd_jet(of_position(member.exact), points, form.order).data[form.channels].detach()
+        return _Residual(name, form, points, u, member.polygon.width / 3)
+
+    yield of("the equation", member.equation, inside)
+    for edge, flux in member.fluxes.items():
+        points = _nudged(member, edge, member.polygon.along(edge, torch.tensor(_FRACTIONS)))
+        yield of(f"the condition on edge {member.labels[edge]}", flux.residual(member.polygon, edge), points)
+
+
+def _nudged(member: Problem, edge: int, points: Tensor) -> Tensor:
+    """Just inside: rounding may put a point of an edge beyond a branch cut that runs along it."""
+    return points - torch.tensor(16 * member.polygon.resolution * member.polygon.normals[edge])
+
+
+def _fitted(residuals: list[_Residual], free: Tensor) -> Tensor:
+    """The unknowns, or the eigenvalue, that suit `exact` best: Gauss-Newton, with steps halved until they help."""
+
+    def at(values: Tensor) -> tuple[Tensor, Tensor]:
+        misses, slopes = zip(*(residual(values) for residual in residuals), strict=True)
+        return torch.cat(misses), torch.cat(slopes, dim=1)
+
+    for _ in range(50 if len(free) else 0):
+        miss, slopes = at(free)
+        if not (miss.isfinite().all() and slopes.isfinite().all()):
+            break
+        norms = slopes.norm(dim=1).clamp(min=1e-150)
+        step = torch.tensor(np.linalg.lstsq((slopes.T / norms).numpy(), miss.numpy(), rcond=1e-12)[0]) / norms
+        trials = (free - step / 2**halvings for halvings in range(12))
+        if (better := next((values for values in trials if at(values)[0].norm() < miss.norm()), None)) is None:
+            break
+        free = better
+    return free
+
+
+def _edge_fault(member: Problem, allowed: float) -> str | None:
+    exact = of_position(member.exact)
+    for edge, values in member.dirichlet.items():
+        condition = member.conditions[edge]
+        t = torch.tensor(np.array(condition.fractions) if isinstance(condition, Samples) else _FRACTIONS)
+        points = member.polygon.along(edge, t)
+        on, inside = exact(points), exact(_nudged(member, edge, points))
+        miss = ((inside - values(t)).abs() - (inside - on).abs()).nan_to_num(0)
+        if miss.max() > allowed:
+            return f"the value on edge {member.labels[edge]} by {float(miss.max()):.2g}"
+    return None
+
+
+def _member_fault(member: Problem, starts: Setting) -> str | None:
+    polygon = member.polygon
+    inside = torch.tensor(sample(Random(2000, 1e-3), polygon, 0).points)
+    size = float(of_position(member.exact)(inside).nan_to_num(0, 0, 0).abs().max())
+    allowed = size * max(MISMATCH, 1e4 * polygon.resolution / polygon.width)
+    if fault := _edge_fault(member, allowed):
+        return fault
+    residuals = list(_residuals(member, inside, tuple(starts)))
+    free = _fitted(residuals, torch.tensor(list(starts.values()), dtype=torch.float64))
+    for residual in residuals:
+        if (miss := residual(free)[0].abs()).max() > allowed:
+            return "{} near ({:.4g}, {:.4g})".format(residual.name, *residual.points[miss.argmax()].tolist())
+    return None
+
+
+def _data_fault(problem: Problem) -> str | None:
+    if (data := problem.data) is None:
+        return None
+    found, spread = np.empty_like(data.values), 0.0
+    for setting, rows in data.groups():
+        member = problem.at(setting)
+        exact, inside = of_position(member.exact), sample(Random(200, 1e-3), member.polygon, 0).points
+        found[rows] = exact(torch.tensor(data.points[rows])).numpy()
+        spread = max(spread, float(np.ptp(exact(torch.tensor(inside)).numpy())))
+    misfit = float(data.shares @ (found - data.values) ** 2) ** 0.5
+    return f"the data by {misfit:.2g}" if misfit > NOISE * spread > 0 else None
+
+
+def exact_fault(problem: Problem, truth: Setting) -> str | None:
+    """What `exact` misses, or None. Any values of the unknowns will do; the search for them starts at `truth`."""
+    starts = {**problem.unknowns, **truth} | ({str(EIGENVALUE): 0.0} if problem.modes else {})
+    for setting in problem.test_settings():
+        if fault := _member_fault(problem.at(setting), starts):
+            return fault + "".join(f", at {name} = {value:g}" for name, value in setting.items())
+    return _data_fault(problem)
