@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tfi_cli import InputError
+from tfi_cli.config import tables
 from tfi_cli.config.tables import read_table
 
 CLEAN = "x,y,u\n0.5,-0.25,1e-3\n2,0.125,30\n"
@@ -88,8 +89,46 @@ def test_fuzzed_files_are_refused_or_give_finite_numbers(tmp_path):
         try:
             rows = np.array(read(tmp_path, bytes(content)))
         except InputError as error:
-            assert str(error).startswith("data.file: ")
+            assert all(message.startswith("data.file: ") for message in error.args)
         else:
             assert np.isfinite(rows).all() and 1 <= len(rows) <= 3
             accepted += 1
     assert accepted > 200
+
+
+def outcome(tmp_path, content):
+    try:
+        return read(tmp_path, content)
+    except InputError as error:
+        return str(error)
+
+
+def test_numpys_parser_never_changes_what_is_read(tmp_path, monkeypatch):
+    monkeypatch.setattr(tables, "BLOCK_ROWS", 1)
+    monkeypatch.setattr(tables, "_LOOK_AHEAD", 3)
+    rng, contents = random.Random(1), []
+    for _ in range(600):
+        text = rng.choice(list(SAME.values())).rstrip() + "\n"
+        tail = list("\n".join(text.splitlines()[-2:] * 2))
+        for _ in range(rng.randint(0, 2)):
+            at = rng.randrange(len(tail))
+            tail[at : at + rng.randint(0, 2)] = rng.choices([*',;\t "\n.-ed#_0', "nan", "\u0661"], k=rng.randint(0, 2))
+        contents.append(text + "".join(tail))
+    quick = [outcome(tmp_path, content) for content in contents]
+    monkeypatch.setattr(tables._Reader, "_at_once", lambda *_: None)
+    assert quick == [outcome(tmp_path, content) for content in contents]
+
+
+@pytest.mark.parametrize("row", ["0.5,1e-3,2,a", "0,5;1;2;1.2.2024;", "0.5 1d-3  2 a", '"0.5","1",2,"a, b"\r\n'])
+def test_only_the_first_block_of_a_long_table_is_read_cell_by_cell(tmp_path, monkeypatch, row):
+    monkeypatch.setattr(tables, "BLOCK_ROWS", 250)
+    calls, cells = [], tables._cells
+    monkeypatch.setattr(tables, "_cells", lambda *arguments: calls.append(1) or cells(*arguments))
+    header = (";" if ";" in row else "," if "," in row else " ").join(["x", "y", "u", "note"])
+    assert len(read(tmp_path, "\n".join([header, *[row] * 10_000]))) == 10_000 and len(calls) < 2000
+
+
+def test_faults_far_down_are_named_together(tmp_path):
+    rows = ["x,y,u", "", *["0.5,1,2"] * 20_000, "0.5,,2", "0.5,1,nan"]
+    with pytest.raises(InputError, match=r"row 20001 \(line 20003\): y is empty.*\n.*row 20002 .*u is 'nan'"):
+        read(tmp_path, "\n".join(rows))

@@ -15,7 +15,7 @@ def _description(path: Path) -> str:
 
 
 def main(arguments: Namespace) -> int:
-    extra = [Path(arguments.config_dir)] if arguments.config_dir else []
+    extra = [Path(arguments.config_dir).expanduser()] if arguments.config_dir else []
     if extra and not extra[0].is_dir():
         raise InputError(f"--config-dir: there is no folder {extra[0]}. Check the path.")
     library = Library((*extra, BUNDLED / "conf"))

@@ -17,14 +17,16 @@ EXAMPLES = """examples:
   tfi run -m experiment=laplace_square trial=tfi,adf seed=0,1,2
   tfi predict RUN points.csv
 
+tab completion: eval "$(tfi -sc install=bash)", also for zsh and fish
+
 exit status: 0 solved, 1 failed, 2 bad input, 130 interrupted"""
 EXIT_STATUS = {"converged": 0, "budget_spent": 0, "failed": 1, "interrupted": 130}
 
 
-def _parser(command: str, description: str) -> argparse.ArgumentParser:
+def parser_of(command: str) -> argparse.ArgumentParser:
     formatter = argparse.RawDescriptionHelpFormatter
     parser = argparse.ArgumentParser(
-        f"tfi {command}", description=description, formatter_class=formatter, allow_abbrev=False
+        f"tfi {command}", description=COMMANDS[command], formatter_class=formatter, allow_abbrev=False
     )
     add = parser.add_argument
     if command in ("run", "show"):
@@ -35,7 +37,10 @@ def _parser(command: str, description: str) -> argparse.ArgumentParser:
             help="experiment=NAME or FILE, an option of a group, or any key",
         )
     if command in ("run", "show", "list"):
-        add("--config-dir", "-cd", metavar="DIR", help="more options and experiments, which take precedence")
+        names = ("--config-dir", "-cd", "--config-path", "-cp")
+        add(*names, metavar="DIR", help="more options and experiments, which take precedence")
+    if command in ("run", "show"):
+        add("--config-name", "-cn", metavar="NAME", help="as experiment=NAME, which may also lie in DIR itself")
     if command == "run":
         parser.epilog = EXAMPLES
         add("--multirun", "-m", action="store_true", help="sweep over the values between commas")
@@ -44,6 +49,7 @@ def _parser(command: str, description: str) -> argparse.ArgumentParser:
         add("--package", "-p", help="with --cfg, print only this part")
         topics = ["all", "config", "defaults", "defaults-tree", "plugins", "searchpath"]
         add("--info", "-i", nargs="?", const="all", choices=topics, help="print what Hydra knows")
+        add("--hydra-help", action="store_true", help="print Hydra's own groups, such as hydra/launcher")
     if command in ("resume", "predict"):
         add("run", metavar="RUN", help="a run folder")
         add("--trust", action="store_true", help="let the folder's config import classes from outside tfi")
@@ -75,9 +81,11 @@ COMMANDS = {
 
 def _parse(words: list[str]) -> tuple[str, argparse.Namespace]:
     """Flags may stand anywhere, also before the command."""
+    if "--hydra-help" in words and not COMMANDS.keys() & set(words):
+        words = ["run", *words]
     if command := next((word for word in words if word in COMMANDS), None):
         rest = words[: words.index(command)] + words[words.index(command) + 1 :]
-        return command, _parser(command, COMMANDS[command]).parse_intermixed_args(rest)
+        return command, parser_of(command).parse_intermixed_args(rest)
     listing = "\n".join(f"  {name:9}{description}" for name, description in COMMANDS.items())
     description = f"Solve PDEs on convex polygons, with exact Dirichlet conditions.\n\ncommands:\n{listing}"
     parser = argparse.ArgumentParser("tfi", None, description, EXAMPLES, formatter_class=argparse.RawTextHelpFormatter)
@@ -87,8 +95,10 @@ def _parse(words: list[str]) -> tuple[str, argparse.Namespace]:
 
 
 def main(words: list[str]) -> int:
-    command, arguments = _parse(words)
     try:
+        if flags := {"-sc", "--shell-completion"} & set(words):
+            return import_module("tfi_cli.cli.completion").main([w for w in words if w not in (*flags, *COMMANDS)])
+        command, arguments = _parse(words)
         return import_module(f"tfi_cli.cli.{command}").main(arguments)
     except (InputError, SolveError) as error:
         print(f"error: {error}", file=sys.stderr)

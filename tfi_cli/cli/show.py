@@ -4,8 +4,7 @@ import re
 from argparse import Namespace
 from pathlib import Path
 
-from tfi_cli.cli.run import composer_for
-from tfi_cli.config.overrides import for_hydra
+from tfi_cli.cli.run import composer_for, words_for
 from tfi_cli.job.execute import default_parent
 from tfi_cli.job.pictures import of_problem
 from tfi_cli.job.plan import Plan
@@ -19,7 +18,7 @@ def _rounded(formula: str) -> str:
 
 
 def main(arguments: Namespace) -> int:
-    plan = Plan.of(composer_for(arguments).compose([for_hydra(word, sweep=False) for word in arguments.overrides]))
+    plan = Plan.of(composer_for(arguments).compose(words_for(arguments)))
     pictures = list(of_problem(plan))
     path = new_directory(plan.settings.output_dir, Path("runs/show") / default_parent(plan).name)
     if not plan.settings.overwrite:

@@ -1,7 +1,6 @@
 """Experiment files, presets and problem files: finding them, reading them, and laying one over another."""
 
 import json
-import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
@@ -10,8 +9,10 @@ from typing import Any
 
 import yaml
 
+from tfi_cli.config.paths import absolute, resolved
 from tfi_cli.config.text import open_text
 from tfi_cli.errors import InputError, brief, suggest
+from tfi_cli.plain_yaml import Loader
 
 _PACKAGE = Path(__file__).parents[1]
 BUNDLED = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent
@@ -25,34 +26,10 @@ ALTERNATIVES = {
     "boundary": ("edges", "value"),
     "pde": ("equation", "energy"),
 }
+SUFFIXES = (".yaml", ".yml")
 MAX_CHARACTERS, MAX_VALUES = 1_000_000, 200_000
 
 Config = dict[str, Any]
-
-
-class _Loader(yaml.SafeLoader):
-    """Plain data with YAML 1.2's scalars: 1e-6 and -.5 are numbers and 010 is ten. A repeated key is an error."""
-
-    yaml_implicit_resolvers: dict[Any, Any] = {}  # noqa: RUF012
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
-        seen = set()
-        for key, _ in node.value:
-            if str(key.value) in seen:
-                raise yaml.MarkedYAMLError(problem=f"the key {key.value} appears twice", problem_mark=key.start_mark)
-            seen.add(str(key.value))
-        return super().construct_mapping(node, deep)
-
-
-for _tag, _pattern in {
-    "null": r"~|null|Null|NULL|",
-    "bool": r"true|True|TRUE|false|False|FALSE",
-    "int": r"[-+]?[0-9]{1,18}",
-    "float": r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?",
-    "merge": r"<<",
-}.items():
-    _Loader.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(f"^({_pattern})$"), None)
-_Loader.add_constructor("tag:yaml.org,2002:int", lambda _, node: int(node.value))
 
 
 def _values(node: Any) -> Iterator[Any]:
@@ -65,7 +42,7 @@ def read_yaml(path: Path, key: str) -> Config:
     with open_text(path, key) as file:
         text = file.read(MAX_CHARACTERS + 1).replace("\u00a0", " ").rstrip("\x1a")
     try:
-        documents = [document for document in yaml.load_all(text, _Loader) if document is not None] or [{}]
+        documents = [document for document in yaml.load_all(text, Loader) if document is not None] or [{}]
         values = list(islice(_values(documents), MAX_VALUES + 1))
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
@@ -99,17 +76,8 @@ def with_paths(config: Config, change: Callable[[str], str]) -> Config:
 
 
 def anchored(config: Config, folder: Path) -> Config:
-    """With the paths of tables made absolute. A path written on Windows works anywhere."""
-
-    def absolute(text: str) -> str:
-        path = folder / Path(text).expanduser()
-        return str(
-            (path if path.exists() else folder / text.replace("\\", "/")).absolute()
-            if "\\" in text
-            else path.absolute()
-        )
-
-    return with_paths(config, absolute)
+    """With the paths of tables made absolute."""
+    return with_paths(config, lambda text: absolute(text, folder))
 
 
 def merged(base: Config, top: Config) -> Config:
@@ -157,19 +125,22 @@ class Library:
         places = [folder / group for folder in self.folders]
         if group == "experiment":
             places = [*places, *(folder / "experiments" for folder in self.folders), BUNDLED / "experiments"]
-        files = [path for place in reversed(places) for path in sorted(place.glob("*.y*ml"))]
-        return {path.stem: path for path in files}
+        files = [path for place in reversed(places) for end in SUFFIXES[::-1] for path in place.glob(f"*{end}")]
+        return {path.stem: path for path in sorted(files, key=lambda path: path.stem)}
 
     def find(self, group: str, name: str, near: Path = Path()) -> Path:
-        """A named option or, for an experiment or a preset, a file's path."""
+        """A named option or, for an experiment or a preset, the path of a file or of a run folder."""
+        name = resolved(name)
         options, path = self.options(group), near / Path(name).expanduser()
         if group not in GROUPS:
-            siblings = [near / f"{name}{suffix}" for suffix in (".yaml", ".yml")]
+            siblings = [near / f"{name}{suffix}" for suffix in SUFFIXES]
             for candidate in [path] * (name not in options) + siblings * (near != Path() or name not in options):
                 if candidate.is_file():
                     return candidate
         if name in options:
             return options[name]
+        if group == "experiment" and (path / "config.yaml").is_file():
+            return path / "config.yaml"
         if path.suffix or "/" in name:
             raise InputError(f"{group}: there is no file {path}. Check the path.")
         raise InputError(f"{group}: {brief(name)} is not known. {suggest(name, options)}")
@@ -204,7 +175,7 @@ class Library:
                 )
                 document.overlay(self.read(group, name, folder if group == "experiment" else Path(), depth + 1))
             elif group in GROUPS or group.startswith("hydra/"):
-                document.choose(group, str(option))
+                document.choose(group, resolved(str(option)))
             else:
                 raise InputError(f"defaults: {group} is not a group. {suggest(group, [*GROUPS, 'preset'])}")
         for key in GROUPS:

@@ -36,10 +36,13 @@ def for_hydra(word: str, sweep: bool) -> str:
         raise InputError(f"{brief(word)} is not a setting. Write {remedy}.")
     if not equals:
         return word
+    key = re.sub(r"\[(-?\d+)\]", r".\1", key)
+    if re.search(r"\.-\d", key):
+        raise InputError(f"{key}: an index cannot be negative. Count from 0.")
     if (
         _PATH.fullmatch(key.lstrip("+"))
         and not re.fullmatch(r"'.*'|\".*\"|null", value)
-        and not (sweep and _SWEEP.fullmatch(value))
+        and not ((sweep or key == "experiment") and _SWEEP.fullmatch(value))
     ):
         paths = split_outside_brackets(value) if sweep and key != "output_dir" else [value]
         return f"{key}={','.join(map(quote, paths))}"

@@ -164,18 +164,18 @@ def _section_type(kind: Any) -> Any:
     )
 
 
-def _schema_keys(kind: Any, prefix: str = "") -> Iterator[str]:
+def schema_keys(kind: Any, prefix: str = "") -> Iterator[str]:
     for member in fields(kind):
         yield prefix + member.name
         if inner := _section_type(member.type):
-            yield from _schema_keys(inner, f"{prefix}{member.name}.")
+            yield from schema_keys(inner, f"{prefix}{member.name}.")
 
 
 def settings_from(config: dict[str, Any]) -> Settings:
     open_sections = {
         member.name: config.get(member.name) for member in fields(Settings) if get_origin(member.type) is dict
     }
-    return convert(config, Settings, "", Places((*_schema_keys(Settings), *dotted_keys(open_sections)), config))
+    return convert(config, Settings, "", Places((*schema_keys(Settings), *dotted_keys(open_sections)), config))
 
 
 def salvaged(kind: Any, section: Any) -> Any:

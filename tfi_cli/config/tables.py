@@ -4,9 +4,9 @@ import csv
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
-from typing import NoReturn
+from typing import NoReturn, TextIO
 
 import numpy as np
 
@@ -21,8 +21,9 @@ _DELIMITERS = (";", "\t", ",", "|", " ")
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])")
-_BARE_UNIT = re.compile(r"\[.*\]|-|(?!(?i:nan?|inf|null|none)$)\u00b0?[^\W\d]{1,4}")
-_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": "", "\u200b": "", "\x1a": ""})
+_BARE_UNIT = re.compile(r"\[.*\]|\([^\d.]*\)|-|(?!(?i:nan?|inf|null|none)$)\u00b0?[^\W\d]{1,4}")
+_TYPOGRAPHY = {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": "", "\u200b": "", "\x1a": ""}
+_COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]?[,;\t])")  # a spreadsheet's #N/A is none
 
 
 @dataclass(frozen=True)
@@ -70,11 +71,34 @@ def _names(line: str, delimiter: str) -> list[str]:
     return cells if fits else []
 
 
+def _filled(file: TextIO, read: int, count: int) -> tuple[list[int], list[str], int]:
+    """Of the next `count` lines after the first `read`: the numbers and texts of those with content, and how many."""
+    raw = list(islice(file, count))
+    text = "".join(raw)
+    for sign, plain in _TYPOGRAPHY.items():
+        text = text.replace(sign, plain)
+    lines = text.split("\n")
+    kept = [i for i, line in enumerate(lines) if line.strip(' \t,;|"')]
+    return [read + 1 + i for i in kept], [lines[i] for i in kept], len(raw)
+
+
+def _opening(file: TextIO) -> tuple[list[tuple[int, str]], int]:
+    """The first lines with content, at least a block of the file; and how many lines that took."""
+    lines: list[tuple[int, str]] = []
+    read, count = 0, BLOCK_ROWS
+    while len(lines) < _LOOK_AHEAD and count:
+        numbers, texts, count = _filled(file, read, BLOCK_ROWS)
+        lines += zip(numbers, texts, strict=True)
+        read += count
+    return lines, read
+
+
 class _Reader:
     def __init__(self, source: str, required: Sequence[str], optional: Sequence[str]) -> None:
         self.source, self.required, self.optional = source, required, optional
         self.delimiter, self.width = ",", 0
         self.places: dict[str, int] = {}
+        self.units: dict[str, str] = {}
         self.marks: dict[str, str] = {}  # for each decimal mark, where it was first seen
         self.certain = False  # whether a comma has been seen that cannot be a thousands separator
 
@@ -90,7 +114,7 @@ class _Reader:
             first = headers[0][0]
             index = max(i for i, _ in headers if not any(_NUMBER.match(line.strip()) for _, line in lines[first:i]))
             self._read_header(*lines[index], next(delimiter for i, delimiter in headers if i == index))
-            return index + 1 + any(self._is_units(line) for _, line in lines[index + 1 : index + 2])
+            return index + 1 + any(self._read_units(line) for _, line in lines[index + 1 : index + 2])
         for index, (_, line) in enumerate(lines):
             for delimiter in _DELIMITERS:
                 cells = _cells(line, delimiter)
@@ -112,10 +136,16 @@ class _Reader:
             elif name in self.required:
                 self.refuse(f"the header {brief(line)} on line {number} has no column {name}. Name that column {name}.")
         self.delimiter, self.width = delimiter, len(cells)
+        for name, place in self.places.items():
+            if found_unit := re.search(rf"(?<![^\s,;|\"'#%]){re.escape(cells[place])}{_UNIT.pattern}", line):
+                self.units[name] = found_unit[1][1:-1].strip()
 
-    def _is_units(self, line: str) -> bool:
+    def _read_units(self, line: str) -> bool:
+        """Whether this is a row of units."""
         cells = _cells(line, self.delimiter)
-        return all(place < len(cells) and _BARE_UNIT.fullmatch(cells[place]) for place in self.places.values())
+        if fits := all(place < len(cells) and _BARE_UNIT.fullmatch(cells[place]) for place in self.places.values()):
+            self.units |= {name: cells[place].strip("[]()") for name, place in self.places.items()}
+        return fits
 
     def _without_header(self, lines: list[tuple[int, str]], filled: list[int]) -> int:
         names = ",".join(self.required)
@@ -137,35 +167,69 @@ class _Reader:
         self.places = dict(zip(self.required, filled, strict=True))
         return start
 
-    def block(self, lines: list[tuple[int, str]], first: int) -> Table:
-        table = Table(self.source, {}, first, [number for number, _ in lines])
-        rows = [_cells(line, self.delimiter) for _, line in lines]
-        for index, cells in enumerate(rows):
-            if any(cells[self.width :]) or (
-                self.delimiter in " ," and len(cells) < self.width and self._shifted(cells)
-            ):
-                raise InputError(
-                    f"{table.row(index)}: {len(cells)} cells where {self.width} are expected, so it is unclear which "
-                    "is which. Fill every cell; with decimal commas, separate the columns by semicolons."
-                )
-            cells += [""] * (self.width - len(cells))
-        for name, place in self.places.items():
-            table.columns[name] = self._numbers([cells[place] for cells in rows], name, table)
+    def block(self, numbers: list[int], lines: list[str], first: int) -> Table:
+        table = Table(self.source, {}, first, numbers)
+        if (columns := self._at_once(lines)) is not None:
+            table.columns.update(columns)
+            return table
+        rows = [_cells(line, self.delimiter) for line in lines]
+        table.refuse(
+            [i for i, cells in enumerate(rows) if len(cells) != self.width and self._shifted(cells)],
+            lambda i: (
+                f"{len(rows[i])} cells where {self.width} are expected, so it is unclear which "
+                "is which. Fill every cell; with decimal commas, separate the columns by semicolons."
+            ),
+        )
+        texts = {
+            name: [cells[place] if place < len(cells) else "" for cells in rows] for name, place in self.places.items()
+        }
+        faults: dict[int, str] = {}  # the first of each row
+        for name, column in texts.items():
+            for i in (i for i, cell in enumerate(column) if not _NUMBER.fullmatch(cell)):
+                fault = f"is {brief(column[i])}, which is not a finite number" if column[i] else "is empty"
+                faults.setdefault(i, f"{name} {fault}. Give a plain number, or remove the row.")
+        table.refuse(sorted(faults), faults.__getitem__)
+        for name, column in texts.items():
+            table.columns[name] = self._numbers(column, name, table)
         if len(self.marks) > 1:
             self.refuse(
                 f"it has both decimal marks: {' and '.join(self.marks.values())}. Use one, and no thousands separator."
             )
         return table
 
+    def _at_once(self, lines: list[str]) -> dict[str, np.ndarray] | None:
+        """The columns by NumPy's parser, if the rows are regular and show no new decimal mark; else None.
+
+        Whatever this declines is read cell by cell, which is what defines the format and names the faults.
+        """
+        text = "\n".join(lines)
+        if '"' in text and (
+            self.delimiter == " " or re.search(r'\s"', text.replace("\n", "").replace(self.delimiter, ","))
+        ):
+            return None
+        if "." not in self.marks:
+            text = text.replace(".", "!")
+        if "," in self.marks and self.delimiter != ",":
+            text = text.replace(",", ".")
+        cells = max(self.width, len(_cells(lines[0], self.delimiter)))
+        kinds = np.dtype([(str(i), float if i in self.places.values() else "U1") for i in range(cells)])
+        delimiter = None if self.delimiter == " " else self.delimiter
+        try:
+            rows = np.loadtxt(
+                text.replace("D", "e").replace("d", "e").split("\n"), kinds, None, delimiter, ndmin=1, quotechar='"'
+            )
+        except ValueError:
+            return None
+        columns = {name: np.ascontiguousarray(rows[str(place)]) for name, place in self.places.items()}
+        regular = len(rows) == len(lines) and all((rows[str(i)] == "").all() for i in range(self.width, cells))
+        return columns if regular and all(np.isfinite(column).all() for column in columns.values()) else None
+
     def _shifted(self, cells: list[str]) -> bool:
-        """Between spaces, a missing cell moves the later ones."""
-        return self.delimiter == " " and len(cells) > max(self.places.values())
+        """Whether there are cells too many or, between spaces, a missing one has moved the later ones."""
+        missing = self.delimiter == " " and max(self.places.values()) < len(cells) < self.width
+        return missing or any(cells[self.width :])
 
     def _numbers(self, cells: list[str], name: str, table: Table) -> np.ndarray:
-        for index, cell in enumerate(cells):
-            if not _NUMBER.fullmatch(cell):
-                fault = f"is {brief(cell)}, which is not a finite number" if cell else "is empty"
-                raise InputError(f"{table.row(index)}: {name} {fault}. Give a plain number, or remove the row.")
         text = " ".join(cells)
         for mark in set(".,") - self.marks.keys():
             if mark in text:
@@ -174,34 +238,46 @@ class _Reader:
         if "," in text and not self.certain:
             self.certain = self.delimiter == ";" or any("," in c and not _THOUSANDS.fullmatch(c) for c in cells)
         values = np.array(text.translate(str.maketrans(",dD", ".ee")).split(), dtype=float)
-        for index in np.flatnonzero(~np.isfinite(values)).tolist():
-            raise InputError(f"{table.row(index)}: {name} is {brief(cells[index])}, which is not finite. Correct it.")
+        infinite = np.flatnonzero(~np.isfinite(values))
+        table.refuse(infinite, lambda i: f"{name} is {brief(cells[i])}, which is not finite. Correct it.")
         return values
+
+
+def _rows(file: TextIO, reader: _Reader) -> Iterator[tuple[list[int], list[str]]]:
+    """Blocks of the lines after the header, with their numbers."""
+    opening, read = _opening(file)
+    opening = opening[reader.find_layout(opening[:_LOOK_AHEAD]) :]
+    numbers, lines, count = [number for number, _ in opening], [line for _, line in opening], 1
+    while count:
+        if "#" in "".join(lines):
+            kept = [i for i, line in enumerate(lines) if not _COMMENT.match(line)]
+            numbers, lines = [numbers[i] for i in kept], [lines[i] for i in kept]
+        if lines:
+            yield numbers, lines
+        numbers, lines, count = _filled(file, read, BLOCK_ROWS)
+        read += count
+
+
+def header_units(path: Path) -> dict[str, str]:
+    """The units that the header gives for x, y and u."""
+    reader = _Reader(path.name, "xy", "u")
+    with open_text(path, path.name) as file:
+        reader.find_layout(_opening(file)[0][:_LOOK_AHEAD])
+    return reader.units
 
 
 def read_blocks(path: Path, key: str, required: Sequence[str], optional: Sequence[str] = ()) -> Iterator[Table]:
     """The table, a block of rows at a time. Without a header, the columns are exactly the `required` ones."""
     reader, count = _Reader(f"{key}: {path.name}", required, optional), 0
     with open_text(path, key) as file:
-        cleaned = (
-            (n, line.rstrip("\n") if line.isascii() else line.rstrip("\n").translate(_TYPOGRAPHY))
-            for n, line in enumerate(file, 1)
-        )
-        lines = ((number, line) for number, line in cleaned if line.strip(' \t,;|"\x1a'))
-        start = list(islice(lines, _LOOK_AHEAD))
-        rows = (
-            row
-            for row in chain(start[reader.find_layout(start) :], lines)
-            if not re.match(r"\s*#(?![A-Z/0]+[!?]?[,;\t])", row[1])
-        )
-        while block := list(islice(rows, BLOCK_ROWS)):
-            table = reader.block(block, count)
+        for numbers, lines in _rows(file, reader):
+            table = reader.block(numbers, lines, count)
             if "," in reader.marks and not reader.certain:
                 reader.refuse(
                     f"the comma in {reader.marks[',']} may be a decimal or a thousands mark. Use a decimal point."
                 )
             yield table
-            count += len(block)
+            count += len(lines)
     if not count:
         reader.refuse("it has a header but no rows. Add some.")
 

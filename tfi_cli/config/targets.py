@@ -11,6 +11,7 @@ from typing import Any
 import torch
 
 from tfi_cli.config.hints import Places, dotted_keys
+from tfi_cli.config.paths import starting_folder
 from tfi_cli.config.schema import arguments, convert
 from tfi_cli.errors import Epochs, InputError, Mistakes
 from tfi_cli.training.adapter import TorchPhase
@@ -36,11 +37,13 @@ OWN = frozenset(
 
 @contextmanager
 def _working_directory_importable() -> Iterator[None]:
-    sys.path.append(str(Path.cwd()))
+    folders = [str(Path.cwd()), str(starting_folder())]
+    sys.path += folders
     try:
         yield
     finally:
-        sys.path.pop()
+        for folder in folders:  # the module may have added to the path itself
+            del sys.path[len(sys.path) - 1 - sys.path[::-1].index(folder)]
 
 
 def locate(section: dict[str, Any], key: str, trusted: bool) -> Callable[..., Any]:

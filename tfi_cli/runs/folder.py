@@ -14,6 +14,7 @@ from typing import Any
 
 import yaml
 
+from tfi_cli import plain_yaml
 from tfi_cli.errors import InputError
 from tfi_cli.runs.atomic import remove, write
 from tfi_cli.runs.history import spare
@@ -107,14 +108,14 @@ class RunFolder:
         return int(first[-1]) if first[:-1] == [b"#", b"tfi", b"run", b"format"] and first[-1].isdigit() else None
 
     def write_config(self, config: dict[str, Any]) -> None:
-        text = yaml.safe_dump(config, sort_keys=False, allow_unicode=True, default_flow_style=None, width=120)
+        text = plain_yaml.dump(config)
         write(self.path / CONFIG, f"# tfi run format {FORMAT}\n{text}")
 
     def config(self) -> dict[str, Any]:
         if (self._mark() or 0) > FORMAT:
             raise InputError(f"{self.path} has format {self._mark()}, and this tfi reads up to {FORMAT}. Upgrade tfi.")
         try:
-            config = yaml.safe_load((self.path / CONFIG).read_bytes())
+            config = plain_yaml.load((self.path / CONFIG).read_bytes())
         except (yaml.YAMLError, RecursionError):
             config = None
         if not isinstance(config, dict):
