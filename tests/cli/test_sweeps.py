@@ -57,7 +57,7 @@ def test_launchers_give_the_same_numbers(launcher, tmp_path):
     done = subprocess.run(
         [sys.executable, "-m", "tfi_cli", *words], capture_output=True, text=True, cwd=tmp_path, check=False
     )
-    assert done.returncode == 0, done.stderr
+    assert done.returncode == 0 and "Traceback" not in done.stderr, done.stderr
     assert [result["metrics"]["loss"] for result in results(tmp_path / "sweep").values()] == [alone(0), alone(1)]
 
 
@@ -66,6 +66,13 @@ def test_parallel_jobs_divide_the_threads(tmp_path, monkeypatch):
     words = ["run", "-m", "seed=0,1", "tolerance=1e-3", "plots=false", "hydra/launcher=parallel", "output_dir=sweep"]
     subprocess.run([sys.executable, "-m", "tfi_cli", *words], cwd=tmp_path, check=True)
     assert [result["threads"] for result in results(tmp_path / "sweep").values()] == [1, 1]
+
+
+def test_a_range_names_its_jobs_as_meant_and_the_table_is_written(tfi):
+    words = ["constants.k=range(0.35,0.7,0.3)", "pde.equation=-lap(u) = k", "tolerance=1e-3", "plots=false"]
+    tfi("run", "-m", *words, "output_dir=sweep")
+    assert RunFolder(Path("sweep/1_constants.k=0.65")).config()["constants"] == {"k": 0.65}
+    assert "\n0.65,1,1 converged," in Path("sweep/report.csv").read_text()
 
 
 def test_the_slurm_config_composes(tfi):

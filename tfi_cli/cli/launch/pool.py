@@ -23,12 +23,19 @@ from tfi_cli.runs.roster import Roster
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
+def _portable(value: Any) -> Any:
+    """Plain pickling fails on Hydra's resolvers, and on the classes of plug-ins, which it imports anew for each job."""
+    from joblib import wrap_non_picklable_objects
+
+    return wrap_non_picklable_objects(value, keep_wrapper=False)
+
+
 def _serve(pipe: Any, threads: int) -> None:
     """Runs the jobs that arrive, until the sweep's end of the pipe is closed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # a job listens for itself
     keep_freed_memory()
-    for name in _THREAD_LIMITS:
-        os.environ.setdefault(name, str(threads))
+    for name in _THREAD_LIMITS:  # torch prefers MKL's limit to OpenMP's, so the user's must reach them all
+        os.environ.setdefault(name, os.environ.get("OMP_NUM_THREADS", str(threads)))
     with suppress(EOFError, ConnectionError):
         while True:
             task = pipe.recv()
@@ -36,7 +43,7 @@ def _serve(pipe: Any, threads: int) -> None:
                 outcome = task()
             except KeyboardInterrupt:
                 outcome = None
-            pipe.send(outcome)
+            pipe.send(_portable(outcome))
 
 
 class _Worker:
@@ -58,7 +65,7 @@ class _Worker:
     def give(self, task: Callable[[], JobReturn], seconds: float) -> None:
         self.deadline = time.monotonic() + seconds
         with suppress(ConnectionError):  # its death is noticed with the outcome
-            self.pipe.send(task)
+            self.pipe.send(_portable(task))
 
     def has_outcome(self) -> bool:
         return self.pipe.poll() or not self.process.is_alive() or time.monotonic() > self.deadline
@@ -99,11 +106,10 @@ class Pool:
 
     def _task(self, number: int, overrides: Sequence[str]) -> Callable[[], JobReturn]:
         from hydra_plugins.hydra_joblib_launcher._core import execute_job
-        from joblib import wrap_non_picklable_objects
 
         launcher = self.launcher
         setup = launcher.hydra_context, launcher.config, launcher.task_function, Singleton.get_state()
-        return wrap_non_picklable_objects(partial(execute_job, number, overrides, *setup), keep_wrapper=False)
+        return partial(execute_job, number, overrides, *setup)
 
     def run(self, batch: Sequence[Sequence[str]], first: int, lost: Callable[[int, str], None]) -> dict[int, JobReturn]:
         queue, returns = deque(enumerate(batch, first)), {}

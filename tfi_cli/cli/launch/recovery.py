@@ -1,6 +1,6 @@
 """The jobs that a roster lacks, worked out from the command line that Hydra keeps in multirun.yaml.
 
-Sweeps of version 0.1.0 have no roster, and one in batches is enrolled a batch at a time.
+The first release wrote no roster, and a sweep in batches is enrolled a batch at a time.
 """
 
 import re
@@ -63,7 +63,7 @@ class _Command:
 
 
 def _unrounded_label(overrides: list[Override], swept: list[str]) -> str:
-    """A job's values as version 0.1.0 wrote them in the name of its folder."""
+    """A job's values as the first release wrote them in the name of its folder."""
     values = [(o.key_or_group, str(o.value())) for o in overrides if o.key_or_group in swept]
     label = ",".join(f"{key}={Path(value).stem if key == 'experiment' else value}" for key, value in values)
     return re.sub(r"[^\w.,=+-]", "_", label)[:150]
@@ -100,7 +100,8 @@ def _enrol_missing(roster: Roster, command: _Command, folders: list[str]) -> Non
         return
     composer.swept = [override.key_or_group for override in overrides if override.is_sweep_override()]
     shuffled = any(getattr(override.value(), "shuffle", False) for override in overrides)
-    places, enrolled, missing = decimal_places(overrides), [entry.overrides for entry in entries], []
+    places = {} if unclaimed else decimal_places(overrides)  # jobs from before rosters had their ranges unrounded
+    enrolled, missing = [entry.overrides for entry in entries], []
     for number, words in enumerate(jobs):
         if (meant := rounded(words, places)) in enrolled:
             enrolled.remove(meant)
