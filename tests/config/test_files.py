@@ -33,6 +33,7 @@ def given(section):
         ("plate.yaml", PLATE, "utf-8-sig"),
         ("plate.yaml", PLATE, "utf-16"),
         ("plate.yaml", PLATE.replace("\n", "\r\n"), "cp1252"),
+        ("plate.yaml", f"```yaml plate.yaml\n{PLATE}```\n", "utf-8"),
         ("plate.yml", "---\n" + PLATE, "utf-8"),
         ("plate.yaml", "# @package _global_\ndefaults:\n  - _self_\n" + PLATE, "utf-8-sig"),
         ("plate.yaml", "defaults:\n  - override /boundary: zero\n  - override /geometry: regular\n" + PLATE, "utf-8"),
@@ -72,6 +73,8 @@ def test_vertices_as_people_type_them(vertices, tmp_path):
         (PLATE.replace("  equation", "\tequation"), "line 7"),
         (PLATE + "seed: !!python/object/apply:os.getpid []\n", "line 8"),
         (PLATE + "a: &a [*a]\n", "not readable"),
+        (PLATE + "seed:\n", "seed is empty"),
+        (PLATE + "tolerance: 'nan'\n", "It must be a number"),
         (PLATE + "network: wdie\n", "Did you mean wide?"),
         (PLATE + "defaults: [p]\n", "includes itself"),
         ("- 1\n", "must be one mapping"),
@@ -116,6 +119,12 @@ def test_overrides_need_only_the_shells_quotes_and_replace_their_alternatives(tf
 )
 def test_a_problem_gets_precise_unless_it_asks_for_something_else(tfi, word, network):
     assert composed(tfi, "experiment=torsion_pentagon", word)["network"]["_target_"].endswith(network)
+
+
+def test_numbers_may_be_text_as_environment_variables_are(monkeypatch):
+    monkeypatch.setenv("SEED", "7")
+    settings = plan(problem(seed="${oc.env:SEED}", tolerance="1e-6", plots="false")).settings
+    assert (settings.seed, settings.tolerance, settings.plots) == (7, 1e-6, False)
 
 
 def test_a_config_dir_takes_precedence_and_flags_stand_anywhere(tfi):

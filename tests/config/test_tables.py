@@ -26,6 +26,10 @@ SAME = {
     "comments": "# x y u\n0.5 -0.25 1e-3\n# later\n2 0.125 30\n",
     "CRLF": CLEAN.replace("\n", "\r\n"),
     "CR": CLEAN.replace("\n", "\r"),
+    "a Markdown fence": f"```csv\n{CLEAN}```\n",
+    "a line break in a note": 'x,note,y,u\n0.5,"a\n\n# b,\nc",-0.25,1e-3\n2,,0.125,30\n',
+    "ditto marks and inches": 'x,y,u,note,size\n0.5,-0.25,1e-3,"\n2,0.125,30,a,5"\n',
+    "full-width digits": CLEAN.replace("30", "\uff13\uff10"),
     "a typographic minus": CLEAN.replace("-0", "\u22120"),
 }
 
@@ -43,6 +47,17 @@ def test_every_form_gives_the_clean_result(tmp_path, form):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
 def test_encodings(tmp_path, encoding):
     assert read(tmp_path, SAME["a title"].encode(encoding)) == read(tmp_path, CLEAN)
+
+
+@pytest.mark.parametrize("row", ['"1,234.5",2,3', "1.234,5;2;3", "1\u202f234,5;2;3", "1'234.5\t2\t3"])
+def test_thousands_marks_that_can_be_nothing_else(tmp_path, row):
+    header = next(mark for mark in ";\t," if mark in row).join("xyu")
+    assert read(tmp_path, f"{header}\n{row}") == [[1234.5, 2, 3]]
+
+
+def test_a_note_may_break_across_blocks(tmp_path, monkeypatch):
+    monkeypatch.setattr(tables, "BLOCK_ROWS", 7)
+    assert read(tmp_path, "x,y,u,note\n" + '1,2,3,"a\nb\nc"\n' * 300) == [[1, 2, 3]] * 300
 
 
 def test_a_single_row(tmp_path):
@@ -65,6 +80,8 @@ def test_a_single_row(tmp_path):
         ("x y u note\n1 2 3\n", "3 cells where 4"),
         ("x;y;u\n1.234;0,5;1\n", "both decimal marks"),
         ("x\ty\tu\n1,234\t2\t1\n", "decimal or a thousands mark"),
+        ('x,y,u\n"1,234.5","1,200",1\n', "both decimal marks"),
+        ("x,y,u,id\n1 200,3,4\n", "x is '1 200'"),
         ("x,y,T\n1,2,3\n", "no column u"),
         ("a,b,c\n1,2,3\n", "does not name the columns x,y,u"),
         ("x,y,u,u\n1,2,3,4\n", "column u twice"),
@@ -122,8 +139,8 @@ def test_numpys_parser_never_changes_what_is_read(tmp_path, monkeypatch):
 @pytest.mark.parametrize("row", ["0.5,1e-3,2,a", "0,5;1;2;1.2.2024;", "0.5 1d-3  2 a", '"0.5","1",2,"a, b"\r\n'])
 def test_only_the_first_block_of_a_long_table_is_read_cell_by_cell(tmp_path, monkeypatch, row):
     monkeypatch.setattr(tables, "BLOCK_ROWS", 250)
-    calls, cells = [], tables._cells
-    monkeypatch.setattr(tables, "_cells", lambda *arguments: calls.append(1) or cells(*arguments))
+    calls, cells = [], tables.split_cells
+    monkeypatch.setattr(tables, "split_cells", lambda *arguments: calls.append(1) or cells(*arguments))
     header = (";" if ";" in row else "," if "," in row else " ").join(["x", "y", "u", "note"])
     assert len(read(tmp_path, "\n".join([header, *[row] * 10_000]))) == 10_000 and len(calls) < 2000
 

@@ -1,6 +1,7 @@
 """Experiment files, presets and problem files: finding them, reading them, and laying one over another."""
 
 import json
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
@@ -41,6 +42,7 @@ def _values(node: Any) -> Iterator[Any]:
 def read_yaml(path: Path, key: str) -> Config:
     with open_text(path, key) as file:
         text = file.read(MAX_CHARACTERS + 1).replace("\u00a0", " ").rstrip("\x1a")
+    text = re.sub(r"(?m)^```[\w .]*$", "", text)  # copied from a page of Markdown
     try:
         documents = [document for document in yaml.load_all(text, Loader) if document is not None] or [{}]
         values = list(islice(_values(documents), MAX_VALUES + 1))

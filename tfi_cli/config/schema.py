@@ -1,8 +1,9 @@
 """Typed schemas. The schema of a component is the signature of its `_target_`, so users' classes get one too."""
 
 import inspect
-import math
+import sys
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, fields, is_dataclass
 from difflib import get_close_matches
 from types import UnionType
@@ -86,7 +87,7 @@ class Settings:
 
 
 _KINDS = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}
-_TRUTH = {"yes": True, "on": True, "no": False, "off": False}
+_TRUTH = {"true": True, "false": False, "yes": True, "on": True, "no": False, "off": False}
 _NOWHERE = Places()
 
 
@@ -120,6 +121,11 @@ def convert(value: Any, kind: Any, key: str, places: Places = _NOWHERE) -> Any:
 
 
 def _scalar(value: Any, kind: type, key: str) -> Any:
+    if value is None:
+        raise InputError(f"{key} is empty. Give {_KINDS[kind]}, or remove the key.")
+    if kind in (int, float) and isinstance(value, str):  # in quotes, or from an environment variable
+        with suppress(ValueError):
+            value = int(value) if value.strip().isdecimal() else float(value)
     if kind is bool:
         value = _TRUTH.get(value.lower(), value) if isinstance(value, str) else value
         fits = isinstance(value, bool)
@@ -127,7 +133,7 @@ def _scalar(value: Any, kind: type, key: str) -> Any:
         fits = False
     else:
         fits = kind is str or (
-            not isinstance(value, str) and math.isfinite(value) and (kind is float or value == int(value))
+            not isinstance(value, str) and abs(value) <= sys.float_info.max and (kind is float or value == int(value))
         )
     if not fits:
         _refuse(key, value, _KINDS[kind])

@@ -1,15 +1,14 @@
 """The one reader for tables of numbers: vertices, edge samples, observations and prediction points."""
 
-import csv
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 from typing import NoReturn, TextIO
 
 import numpy as np
 
+from tfi_cli.config.cells import NUMBER, broken_cell, filled_lines, plain_number, split_cells
 from tfi_cli.config.text import open_text
 from tfi_cli.errors import InputError, brief
 
@@ -18,11 +17,9 @@ BLOCK_ROWS = 16_384
 _LOOK_AHEAD = 200
 _NAMED_ROWS = 3
 _DELIMITERS = (";", "\t", ",", "|", " ")
-_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])")
 _BARE_UNIT = re.compile(r"\[.*\]|\([^\d.]*\)|-|(?!(?i:nan?|inf|null|none)$)\u00b0?[^\W\d]{1,4}")
-_TYPOGRAPHY = {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": "", "\u200b": "", "\x1a": ""}
 _COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]?[,;\t])")  # a spreadsheet's #N/A is none
 
 
@@ -54,32 +51,11 @@ class Table:
             raise InputError(*messages)
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    if '"' in line:
-        text = " ".join(line.split()) if delimiter == " " else line
-        try:
-            return [cell.strip() for cell in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))]
-        except csv.Error:
-            return [line]
-    return line.split() if delimiter == " " else [cell.strip() for cell in line.split(delimiter)]
-
-
 def _names(line: str, delimiter: str) -> list[str]:
     """The cells of a line without their units, if it can be a header."""
-    cells = [cell.strip("'") for cell in _cells(_UNIT.sub("", line.lstrip("#%")), delimiter)]
+    cells = [cell.strip("'") for cell in split_cells(_UNIT.sub("", line.lstrip("#%")), delimiter)]
     fits = {"x", "y"} <= {cell.lower() for cell in cells} and not (delimiter == " " and re.search(r"[,;]", line))
     return cells if fits else []
-
-
-def _filled(file: TextIO, read: int, count: int) -> tuple[list[int], list[str], int]:
-    """Of the next `count` lines after the first `read`: the numbers and texts of those with content, and how many."""
-    raw = list(islice(file, count))
-    text = "".join(raw)
-    for sign, plain in _TYPOGRAPHY.items():
-        text = text.replace(sign, plain)
-    lines = text.split("\n")
-    kept = [i for i, line in enumerate(lines) if line.strip(' \t,;|"')]
-    return [read + 1 + i for i in kept], [lines[i] for i in kept], len(raw)
 
 
 def _opening(file: TextIO) -> tuple[list[tuple[int, str]], int]:
@@ -87,7 +63,7 @@ def _opening(file: TextIO) -> tuple[list[tuple[int, str]], int]:
     lines: list[tuple[int, str]] = []
     read, count = 0, BLOCK_ROWS
     while len(lines) < _LOOK_AHEAD and count:
-        numbers, texts, count = _filled(file, read, BLOCK_ROWS)
+        numbers, texts, count = filled_lines(file, read, BLOCK_ROWS)
         lines += zip(numbers, texts, strict=True)
         read += count
     return lines, read
@@ -112,14 +88,14 @@ class _Reader:
         ]
         if headers:  # a title may mention x and y too, so take the last of those that follow each other
             first = headers[0][0]
-            index = max(i for i, _ in headers if not any(_NUMBER.match(line.strip()) for _, line in lines[first:i]))
+            index = max(i for i, _ in headers if not any(NUMBER.match(line.strip()) for _, line in lines[first:i]))
             self._read_header(*lines[index], next(delimiter for i, delimiter in headers if i == index))
             return index + 1 + any(self._read_units(line) for _, line in lines[index + 1 : index + 2])
         for index, (_, line) in enumerate(lines):
             for delimiter in _DELIMITERS:
-                cells = _cells(line, delimiter)
+                cells = split_cells(line, delimiter)
                 filled = [place for place, cell in enumerate(cells) if cell]
-                if len(filled) > 1 and all(_NUMBER.fullmatch(cells[p]) and cells[p][-1] != "," for p in filled):
+                if len(filled) > 1 and all(NUMBER.fullmatch(cells[p]) and cells[p][-1] != "," for p in filled):
                     self.delimiter, self.width = delimiter, len(cells)
                     return self._without_header(lines[: index + 1], filled)
         self.refuse(f"it has no header {','.join(self.required)} and no row of numbers. Give one point on each row.")
@@ -142,7 +118,7 @@ class _Reader:
 
     def _read_units(self, line: str) -> bool:
         """Whether this is a row of units."""
-        cells = _cells(line, self.delimiter)
+        cells = split_cells(line, self.delimiter)
         if fits := all(place < len(cells) and _BARE_UNIT.fullmatch(cells[place]) for place in self.places.values()):
             self.units |= {name: cells[place].strip("[]()") for name, place in self.places.items()}
         return fits
@@ -151,8 +127,8 @@ class _Reader:
         names = ",".join(self.required)
         start = len(lines) - 1
         for index, (number, line) in reversed(list(enumerate(lines[:-1]))):
-            cells = [cell for cell in _cells(line, self.delimiter) if cell]
-            numeric = [bool(_NUMBER.fullmatch(cell)) for cell in cells]
+            cells = [cell for cell in split_cells(line, self.delimiter) if cell]
+            numeric = [bool(NUMBER.fullmatch(cell)) for cell in cells]
             if not line.startswith("#") and any(numeric) and (self.delimiter != " " or len(cells) <= len(filled)):
                 start = index  # a row with a fault, which will be named
             elif not line.startswith("#") and len(cells) == len(filled):
@@ -167,12 +143,16 @@ class _Reader:
         self.places = dict(zip(self.required, filled, strict=True))
         return start
 
+    def is_row(self, line: str) -> bool:
+        cells = split_cells(line, self.delimiter)
+        return all(place < len(cells) and NUMBER.fullmatch(cells[place]) for place in self.places.values())
+
     def block(self, numbers: list[int], lines: list[str], first: int) -> Table:
         table = Table(self.source, {}, first, numbers)
         if (columns := self._at_once(lines)) is not None:
             table.columns.update(columns)
             return table
-        rows = [_cells(line, self.delimiter) for line in lines]
+        rows = [split_cells(line, self.delimiter) for line in lines]
         table.refuse(
             [i for i, cells in enumerate(rows) if len(cells) != self.width and self._shifted(cells)],
             lambda i: (
@@ -185,9 +165,11 @@ class _Reader:
         }
         faults: dict[int, str] = {}  # the first of each row
         for name, column in texts.items():
-            for i in (i for i, cell in enumerate(column) if not _NUMBER.fullmatch(cell)):
-                fault = f"is {brief(column[i])}, which is not a finite number" if column[i] else "is empty"
-                faults.setdefault(i, f"{name} {fault}. Give a plain number, or remove the row.")
+            for i in (i for i, cell in enumerate(column) if not NUMBER.fullmatch(cell)):
+                column[i] = plain_number(written := column[i], self.delimiter)
+                if not NUMBER.fullmatch(column[i]):
+                    fault = f"is {brief(written)}, which is not a finite number" if written else "is empty"
+                    faults.setdefault(i, f"{name} {fault}. Give a plain number, or remove the row.")
         table.refuse(sorted(faults), faults.__getitem__)
         for name, column in texts.items():
             table.columns[name] = self._numbers(column, name, table)
@@ -211,7 +193,7 @@ class _Reader:
             text = text.replace(".", "!")
         if "," in self.marks and self.delimiter != ",":
             text = text.replace(",", ".")
-        cells = max(self.width, len(_cells(lines[0], self.delimiter)))
+        cells = max(self.width, len(split_cells(lines[0], self.delimiter)))
         kinds = np.dtype([(str(i), float if i in self.places.values() else "U1") for i in range(cells)])
         delimiter = None if self.delimiter == " " else self.delimiter
         try:
@@ -243,19 +225,36 @@ class _Reader:
         return values
 
 
+def _records(numbers: list[int], lines: list[str], reader: _Reader, last: bool) -> tuple[list[int], list[str], int]:
+    """Without comments, and with a quoted cell's lines joined. The count of lines used leaves out an unfinished one."""
+    text = "".join(lines)
+    if "#" not in text and not ('"' in text and any(line.count('"') % 2 for line in lines)):
+        return numbers, lines, len(lines)
+    starts, records, start = [], [], 0
+    while start < len(lines):
+        end: int | None = start
+        if not _COMMENT.match(lines[start]):
+            if lines[start].count('"') % 2:
+                end = broken_cell(lines, start, reader.delimiter, reader.is_row)
+            if end is None and not last:
+                break
+            starts.append(numbers[start])
+            records.append(" ".join(lines[start : (end or start) + 1]))
+        start = (end or start) + 1
+    return starts, records, start
+
+
 def _rows(file: TextIO, reader: _Reader) -> Iterator[tuple[list[int], list[str]]]:
-    """Blocks of the lines after the header, with their numbers."""
+    """Blocks of the rows after the header, with the numbers of their lines."""
     opening, read = _opening(file)
     opening = opening[reader.find_layout(opening[:_LOOK_AHEAD]) :]
     numbers, lines, count = [number for number, _ in opening], [line for _, line in opening], 1
     while count:
-        if "#" in "".join(lines):
-            kept = [i for i, line in enumerate(lines) if not _COMMENT.match(line)]
-            numbers, lines = [numbers[i] for i in kept], [lines[i] for i in kept]
-        if lines:
-            yield numbers, lines
-        numbers, lines, count = _filled(file, read, BLOCK_ROWS)
-        read += count
+        next_numbers, next_lines, count = filled_lines(file, read, BLOCK_ROWS)
+        starts, records, used = _records(numbers, lines, reader, last=not count)
+        if records:
+            yield starts, records
+        numbers, lines, read = numbers[used:] + next_numbers, lines[used:] + next_lines, read + count
 
 
 def header_units(path: Path) -> dict[str, str]:
