@@ -12,7 +12,7 @@ from omegaconf import OmegaConf
 
 from tfi_cli.cli.main import COMMANDS, parser_of
 from tfi_cli.config.compose import HYDRA_ERRORS, Composer
-from tfi_cli.config.documents import GROUPS
+from tfi_cli.config.documents import GROUPS, SUFFIXES
 from tfi_cli.config.hints import dotted_keys
 from tfi_cli.config.overrides import for_hydra
 from tfi_cli.config.schema import Settings, schema_keys
@@ -44,9 +44,12 @@ def _settings(before: list[str], word: str) -> list[str]:
     composer = Composer(Path(folders[-1]).expanduser() if folders else None)
     key, equals, value = word.partition("=")
     if equals:
-        paths = key in ("experiment", "preset", "output_dir") or key.endswith(".file")
         values = composer.get_group_options(key) if key in _CHOICES else []
-        return [f"{key}={name}" for name in [*values, *(_files(value) if paths and (value or not values) else [])]]
+        if key in ("experiment", "preset") and value:
+            values += [name for name in _files(value) if name.endswith(("/", *SUFFIXES))]
+        elif key == "output_dir" or key.endswith(".file"):
+            values += _files(value)
+        return [f"{key}={name}" for name in values]
     keys = _keys(composer, [word for word in before if "=" in word and not word.startswith("-")])
     return [*(f"{name}=" for name in _CHOICES), *(name for name in keys if name[:-1].count(".") == word.count("."))]
 
