@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 from sympy import Dummy, Expr, Symbol, sympify
 
+from tfi_cli.config.outline import read_outline
+from tfi_cli.config.regions import read_regions
 from tfi_cli.config.schema import Data, Settings
-from tfi_cli.config.shapes import Names, edge_samples, listed_conditions, listed_vertices, the_one
+from tfi_cli.config.shapes import Names, sound, the_one
 from tfi_cli.config.tables import Table, read_table
 from tfi_cli.config.text import items
 from tfi_cli.errors import InputError, Mistakes, brief, each
@@ -21,6 +23,7 @@ from tfi_cli.formula.program import real
 from tfi_cli.formula.symbols import EIGENVALUE, FIELD, SECOND, X, Y
 from tfi_cli.geometry.outline import corners, is_closed
 from tfi_cli.problem.conditions import Condition, Value
+from tfi_cli.problem.divergence import divergence_of
 from tfi_cli.problem.statement import Observations, Problem
 from tfi_cli.problem.structure import euler_lagrange
 
@@ -59,12 +62,6 @@ def _formula(key: str, text: object, names: Names, mistakes: Mistakes) -> Expr:
     return Dummy() if formula is None else formula
 
 
-def _sound(formula: Expr) -> Expr:
-    if formula.has(Dummy):
-        raise InputError  # the mistake that this follows from is already noted
-    return formula
-
-
 def _constants(settings: Settings, mistakes: Mistakes) -> dict[str, Expr]:
     constants: dict[str, Expr] = {}
     for name in filter(str.isidentifier, settings.constants):
@@ -79,7 +76,7 @@ def constants_of(settings: Settings) -> dict[str, Expr]:
 
 
 def _number(key: str, constants: Names, text: object) -> float:
-    return float(_sound(Parser(key, constants).formula(text)))
+    return float(sound(Parser(key, constants).formula(text)))
 
 
 def numbers_of(section: dict[str, object], key: str, constants: Names) -> dict[str, float]:
@@ -97,42 +94,6 @@ def _ranges(settings: Settings, constants: Names) -> dict[str, tuple[float, floa
     return dict(zip(settings.parameters, each(ends, settings.parameters, settings.parameters.values()), strict=True))
 
 
-def _outline(settings: Settings, shape_names: Names, edge_names: Names, typical: dict[Symbol, Any]) -> Problem:
-    """A problem with its vertices and conditions alone. Straight vertices are merged away."""
-    with Mistakes() as mistakes:
-        try:
-            vertices, key = listed_vertices(settings.geometry, shape_names)
-            numbers = np.array(
-                [[real(_sound(sympify(part.xreplace(typical)))) for part in vertex] for vertex in vertices]
-            )
-        except InputError as error:
-            mistakes.add(*error.args)
-            mistakes.attempt(listed_conditions, settings.boundary, None, edge_names)
-            raise
-        if is_closed(numbers := numbers.reshape(-1, 2)):
-            numbers = numbers[:-1]
-        kept = mistakes.attempt(corners, numbers, key) or []
-        listed = listed_conditions(settings.boundary, len(numbers) if len(numbers) > 2 else None, edge_names)
-    for i in sorted(set(range(len(numbers))) - set(kept)):
-        if listed[i] != listed[i - 1]:
-            raise InputError(
-                f"{key}: vertex {i + 1} lies in the middle of a straight side whose two parts have different "
-                "conditions. Give them the same condition, or make that vertex a corner."
-            )
-    sides = np.stack([numbers[kept], np.roll(numbers[kept], -1, axis=0)], axis=1)
-
-    def condition(i: int, ends: np.ndarray) -> Condition:
-        if not isinstance(entry := listed[i], Path):
-            return entry
-        if any(part.free_symbols for vertex in vertices for part in vertex):
-            raise InputError(f"boundary, edge {i + 1}: samples need vertices without parameters. Use a formula.")
-        sharing = [listed[j] == entry for j in kept]
-        return edge_samples(entry, ends, i + 1, sides[sharing] if sum(sharing) > 1 else None)
-
-    conditions = each(condition, kept, sides)
-    return Problem(tuple(vertices[i] for i in kept), tuple(i + 1 for i in kept), tuple(conditions), X)
-
-
 def _equation(settings: Settings, names: Names) -> dict[str, Any]:
     """The fields of a Problem that the section `pde` gives."""
     pde = settings.pde
@@ -142,13 +103,29 @@ def _equation(settings: Settings, names: Names) -> dict[str, Any]:
     if energy is not None and energy.has(*SECOND, EIGENVALUE):
         parser.refuse("is no energy density", "Write it with u and its first derivatives.")
     equation = parser.equation(pde.equation) if energy is None else euler_lagrange(energy)
-    fluxes = [] if energy is None else [energy.diff(symbol) for symbol in FIELD[1:3]]
     if pde.modes and not equation.has(EIGENVALUE):
         raise InputError(f"pde.modes: {pde.modes} needs an eigenproblem, as in -lap(u) = eigenvalue*u. Remove it.")
     modes = pde.modes or (1 if equation.has(EIGENVALUE) else None)
     if modes and (settings.parameters or settings.unknowns):
         raise InputError("pde.modes: an eigenproblem takes no parameters or unknowns. Sweep over a constant with -m.")
-    return {"equation": equation, "energy": energy, "differentiated": (*parser.differentiated, *fluxes), "modes": modes}
+    if energy is None:
+        marking = Parser(key, parser.names, marking=True)
+        flux, outside = divergence_of(marking.equation(pde.equation), marking.divergences)
+    else:
+        flux, outside = (energy.diff(FIELD[1]), energy.diff(FIELD[2])), None
+    found = {"equation": equation, "energy": energy, "modes": modes, "flux": flux}
+    warnings = () if outside is None else (_outside_div(pde.equation),)
+    return found | {"differentiated": tuple(parser.differentiated), "warnings": warnings}
+
+
+def _outside_div(text: str) -> str:
+    """The warning shows the user's own equation in the other form, if it is as simple as k*lap(u)."""
+    factor = r"(\w+(?:\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\))?)"
+    meant, count = re.subn(factor + r"\s*\*\s*lap\(u\)", r"div(\1*grad(u))", text)
+    return (
+        "A coefficient of the second derivatives jumps outside div. That is solved as written, with a continuous "
+        f"gradient. Between two materials the flux is continuous instead: {meant if count else 'div(k*grad(u))'}"
+    )
 
 
 def _data_table(data: Data, parameters: list[str]) -> Table:
@@ -169,19 +146,10 @@ def _observations(table: Table, data: Data, problem: Problem) -> Observations:
         except InputError as error:
             raise InputError(f"{table.row(rows[0])}: {error}") from None
         table.refuse(
-            rows[~problem.at(setting).polygon.contains(found.points[rows], NEARLY_INSIDE)],
+            rows[~problem.at(setting).domain.contains(found.points[rows], NEARLY_INSIDE)],
             lambda i: f"{table.point(i)} is outside the polygon. Check its units, or remove it.",
         )
     return found
-
-
-def _check_values(outline: Problem, unknowns: list[str], mistakes: Mistakes) -> None:
-    for (label, condition), name in product(zip(outline.labels, outline.conditions, strict=True), unknowns):
-        if isinstance(condition, Value) and condition.formula.has(Symbol(name)):
-            mistakes.add(
-                f"boundary: the value on edge {label} holds the unknown {name}. "
-                "Unknowns may appear in the equation and in flux conditions only."
-            )
 
 
 def build_problem(settings: Settings) -> Problem:
@@ -192,20 +160,21 @@ def build_problem(settings: Settings) -> Problem:
         parameters = mistakes.attempt(_ranges, settings, constants) or {}
         unknowns = mistakes.attempt(numbers_of, settings.unknowns, "unknowns", constants) or {}
         shape_names = constants | {name: Symbol(name) for name in settings.parameters}
-        names, exact = shape_names | {"x": X, "y": Y}, None
-        if settings.exact is not None:
-            names["exact"] = exact = _formula("exact", settings.exact, names, mistakes)
-        guess = None if settings.guess is None else _formula("guess", settings.guess, names, mistakes)
-        names |= {name: Symbol(name) for name in settings.unknowns}
-
         # No round value, at which a vertex might happen to be straight.
         typical = {Symbol(p): Dummy() for p in settings.parameters}
         typical |= {Symbol(p): a + (0.414214 + 0.1 * i) * (b - a) for i, (p, (a, b)) in enumerate(parameters.items())}
-        outline = mistakes.attempt(_outline, settings, shape_names, names, typical)
-        if outline is not None:
-            _check_values(outline, list(settings.unknowns), mistakes)
+        names, unknown = shape_names | {"x": X, "y": Y}, {name: Symbol(name) for name in settings.unknowns}
+        regions, varying = mistakes.attempt(read_regions, settings, shape_names, names | unknown, typical) or (None, {})
+        names |= {name: value for name, value in varying.items() if not value.has(*unknown.values())}
+        exact = None
+        if settings.exact is not None:
+            names["exact"] = exact = _formula("exact", settings.exact, names, mistakes)
+        guess = None if settings.guess is None else _formula("guess", settings.guess, names, mistakes)
+        names |= unknown | varying
+
+        outline = mistakes.attempt(read_outline, settings, shape_names, names, typical)
         pde = mistakes.attempt(_equation, settings, names)
         table = mistakes.attempt(_data_table, settings.data, list(settings.parameters)) if settings.data else None
     assert outline is not None and pde is not None
-    problem = replace(outline, exact=exact, guess=guess, parameters=parameters, unknowns=unknowns, **pde)
+    problem = replace(outline, exact=exact, guess=guess, parameters=parameters, unknowns=unknowns, regions=regions, **pde)
     return replace(problem, data=_observations(table, settings.data, problem)) if table and settings.data else problem

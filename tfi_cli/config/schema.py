@@ -1,8 +1,9 @@
 """Typed schemas. The schema of a component is the signature of its `_target_`, so users' classes get one too."""
 
 import inspect
-import math
+import sys
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, fields, is_dataclass
 from difflib import get_close_matches
 from types import UnionType
@@ -16,21 +17,36 @@ Formula = Any  # a number or text, which the parser judges
 
 @dataclass(frozen=True)
 class Regular:
-    sides: Annotated[int, Range(3, 64)]
+    sides: Annotated[int, Range(3, 5000)]
     radius: Formula = 1.0
+    center: Any = None
 
 
 @dataclass(frozen=True)
-class Geometry:
+class Shape:
     vertices: Any = None
     file: str | None = None
     regular: Regular | None = None
+    rectangle: Any = None
+
+
+@dataclass(frozen=True)
+class RegionShape(Shape):
+    constants: dict[str, Formula] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Geometry(Shape):
+    names: dict[str, Any] = field(default_factory=dict)
+    holes: dict[str, Any] = field(default_factory=dict)
+    regions: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Boundary:
     edges: Any = None
     value: Any = None
+    named: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -86,7 +102,7 @@ class Settings:
 
 
 _KINDS = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}
-_TRUTH = {"yes": True, "on": True, "no": False, "off": False}
+_TRUTH = {"true": True, "false": False, "yes": True, "on": True, "no": False, "off": False}
 _NOWHERE = Places()
 
 
@@ -120,6 +136,11 @@ def convert(value: Any, kind: Any, key: str, places: Places = _NOWHERE) -> Any:
 
 
 def _scalar(value: Any, kind: type, key: str) -> Any:
+    if value is None:
+        raise InputError(f"{key} is empty. Give {_KINDS[kind]}, or remove the key.")
+    if kind in (int, float) and isinstance(value, str):  # in quotes, or from an environment variable
+        with suppress(ValueError):
+            value = int(value) if value.strip().isdecimal() else float(value)
     if kind is bool:
         value = _TRUTH.get(value.lower(), value) if isinstance(value, str) else value
         fits = isinstance(value, bool)
@@ -127,7 +148,7 @@ def _scalar(value: Any, kind: type, key: str) -> Any:
         fits = False
     else:
         fits = kind is str or (
-            not isinstance(value, str) and math.isfinite(value) and (kind is float or value == int(value))
+            not isinstance(value, str) and abs(value) <= sys.float_info.max and (kind is float or value == int(value))
         )
     if not fits:
         _refuse(key, value, _KINDS[kind])
@@ -164,18 +185,18 @@ def _section_type(kind: Any) -> Any:
     )
 
 
-def _schema_keys(kind: Any, prefix: str = "") -> Iterator[str]:
+def schema_keys(kind: Any, prefix: str = "") -> Iterator[str]:
     for member in fields(kind):
         yield prefix + member.name
         if inner := _section_type(member.type):
-            yield from _schema_keys(inner, f"{prefix}{member.name}.")
+            yield from schema_keys(inner, f"{prefix}{member.name}.")
 
 
 def settings_from(config: dict[str, Any]) -> Settings:
     open_sections = {
         member.name: config.get(member.name) for member in fields(Settings) if get_origin(member.type) is dict
     }
-    return convert(config, Settings, "", Places((*_schema_keys(Settings), *dotted_keys(open_sections)), config))
+    return convert(config, Settings, "", Places((*schema_keys(Settings), *dotted_keys(open_sections)), config))
 
 
 def salvaged(kind: Any, section: Any) -> Any:

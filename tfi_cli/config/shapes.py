@@ -1,25 +1,42 @@
-"""The geometry and boundary sections."""
+"""The geometry section."""
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import sympy
-from sympy import Expr
+from sympy import Dummy, Expr, Symbol, sympify
 
-from tfi_cli.config.schema import Boundary, Geometry
+from tfi_cli.config.schema import Geometry, RegionShape, Shape, convert
 from tfi_cli.config.tables import read_table
 from tfi_cli.config.text import items
-from tfi_cli.errors import InputError, Mistakes, brief, each
-from tfi_cli.formula.parse import Parser, is_equation, number
-from tfi_cli.formula.symbols import U_N, U
-from tfi_cli.geometry.outline import MAX_LISTED
-from tfi_cli.problem.conditions import Condition, Flux, Samples, Value
+from tfi_cli.errors import InputError, brief, each
+from tfi_cli.formula.parse import Parser, number
+from tfi_cli.formula.program import real
+from tfi_cli.geometry.outline import MAX_HOLES, MAX_LISTED, MAX_VERTICES, is_closed
 
 Names = Mapping[str, Expr]
-ON_EDGE = 2e-3  # how far a sample may be from its edge, in lengths of the edge: coordinates are often rounded
+Typical = Mapping[Symbol, Any]
+"""A value for each parameter, at which shapes are looked at while they are read."""
+FORMS = ("vertices", "file", "regular", "rectangle")
+
+
+@dataclass(frozen=True)
+class Loop:
+    """Vertices as the user lists them under `key`, and their typical `numbers` (n, 2)."""
+
+    key: str
+    vertices: list[tuple[Expr, Expr]]
+    numbers: np.ndarray
+
+
+def sound(formula: Expr) -> Expr:
+    """A Dummy stands in for a faulty formula, whose mistake is already noted."""
+    if formula.has(Dummy):
+        raise InputError
+    return formula
 
 
 def the_one(section: object, key: str, names: tuple[str, ...]) -> str:
@@ -30,92 +47,83 @@ def the_one(section: object, key: str, names: tuple[str, ...]) -> str:
     return given[0]
 
 
-def listed_vertices(geometry: Geometry, names: Names) -> tuple[list[tuple[Expr, Expr]], str]:
-    """The vertices as the user lists them, and the key that they come from."""
-    key = "geometry." + the_one(geometry, "geometry", ("vertices", "file", "regular"))
-    if geometry.regular is not None:
-        radius = Parser(f"{key}.radius", names).formula(geometry.regular.radius)
-        if radius.is_Number and radius <= 0:
-            raise InputError(f"{key}.radius: {radius} is not allowed. It must be above 0.")
-        angles = [2 * math.pi * i / geometry.regular.sides for i in range(geometry.regular.sides)]
-        units = [[0 if abs(part) < 1e-15 else part for part in (math.cos(angle), math.sin(angle))] for angle in angles]
-        return [(radius * number(x), radius * number(y)) for x, y in units], key
-    rows = (
-        items(geometry.vertices)
-        if geometry.file is None
-        else read_table(Path(geometry.file), key, "xy").points.tolist()
-    )
-    if len(rows) > MAX_LISTED:
-        raise InputError(f"{key}: {len(rows):,} vertices are too many. A polygon has at most 64 corners.")
-
-    def vertex(i: int, row: Any) -> tuple[Expr, Expr]:
+def listed_points(rows: list[Any], key: str, names: Names, word: str = "vertex") -> list[tuple[Expr, Expr]]:
+    def point(i: int, row: Any) -> tuple[Expr, Expr]:
         if len(pair := items(row)) != 2:
-            raise InputError(
-                f"{key}: vertex {i} is {brief(row)}. Give two coordinates, as in [[0, 0], [1, 0], [0, 1]]."
-            )
-        x, y = each(Parser(f"{key}, vertex {i}", names).formula, pair)
+            raise InputError(f"{key}: {word} {i} is {brief(row)}. Give two coordinates, as in [[0, 0], [1, 0], [0, 1]].")
+        if all(type(part) in (int, float) and abs(part) < 1e300 for part in pair):
+            return number(pair[0]), number(pair[1])
+        x, y = each(Parser(f"{key}, {word} {i}", names).formula, pair)
         return x, y
 
     if rows and not any(len(items(row)) > 1 for row in rows):  # one mistake, not one for each number
-        vertex(1, rows[0])
-    return each(vertex, range(1, len(rows) + 1), rows), key
+        point(1, rows[0])
+    return each(point, range(1, len(rows) + 1), rows)
 
 
-def listed_conditions(boundary: Boundary, count: int | None, names: Names) -> list[Condition | Path]:
-    """One for each of the user's `count` edges, if that is known; a path stands for the samples in that file."""
-    if the_one(boundary, "boundary", ("edges", "value")) == "value":
-        return [_condition(boundary.value, "boundary.value", names)] * (count or 1)
-    with Mistakes() as mistakes:
-        if len(entries := items(boundary.edges)) != count and count is not None:
-            mistakes.add(
-                f"boundary.edges has {len(entries)} entries, but the polygon has {count} edges. "
-                "Give one for each edge, or boundary.value for all."
+def _numbers(vertices: list[tuple[Expr, Expr]], typical: Typical) -> np.ndarray:
+    parts = [part if part.is_Number else sound(sympify(part.xreplace(typical))) for pair in vertices for part in pair]
+    return np.reshape(list(map(real, parts)), (-1, 2))
+
+
+def _rectangle(value: Any, key: str, names: Names, typical: Typical) -> list[tuple[Expr, Expr]]:
+    """Anticlockwise from the lower left, whichever two corners are given."""
+    given = listed_points(items(value), key, names, "corner") if len(items(value)) == 2 else []
+    if not given or (np.diff(numbers := _numbers(given, typical), axis=0) == 0).any():
+        raise InputError(f"{key}: {brief(value)} is no rectangle. Give two opposite corners, as in [[0, 0], [2, 1]].")
+    (left, right), (bottom, top) = ([given[i][axis] for i in numbers[:, axis].argsort()] for axis in (0, 1))
+    return [(left, bottom), (right, bottom), (right, top), (left, top)]
+
+
+def _vertices(shape: Shape, key: str, names: Names, typical: Typical) -> list[tuple[Expr, Expr]]:
+    if shape.rectangle is not None:
+        return _rectangle(shape.rectangle, key, names, typical)
+    if (regular := shape.regular) is not None:
+        radius = Parser(f"{key}.radius", names).formula(regular.radius)
+        if radius.is_Number and radius <= 0:
+            raise InputError(f"{key}.radius: {radius} is not allowed. It must be above 0.")
+        ((a, b),) = listed_points([regular.center or [0, 0]], f"{key}.center", names, "point")
+        angles = [2 * math.pi * i / regular.sides for i in range(regular.sides)]
+        units = [[0 if abs(part) < 1e-15 else part for part in (math.cos(angle), math.sin(angle))] for angle in angles]
+        return [(a + radius * number(x), b + radius * number(y)) for x, y in units]
+    rows = items(shape.vertices) if shape.file is None else read_table(Path(shape.file), key, "xy").points.tolist()
+    if len(rows) > MAX_LISTED:
+        raise InputError(f"{key}: {len(rows):,} vertices are too many. Use at most {MAX_VERTICES:,} corners.")
+    return listed_points(rows, key, names)
+
+
+def read_loop(shape: Shape, section: str, names: Names, typical: Typical) -> Loop:
+    key = f"{section}.{the_one(shape, section, FORMS)}"
+    numbers = _numbers(vertices := _vertices(shape, key, names, typical), typical)
+    count = len(vertices) - is_closed(numbers)
+    return Loop(key, vertices[:count], numbers[:count])
+
+
+def _named(section: dict[str, Any], key: str, kind: type) -> dict[str, Any]:
+    if len(section) > MAX_HOLES:
+        raise InputError(f"{key}: {len(section):,} are too many. Use at most {MAX_HOLES}.")
+    names = [name for name in section if section[name] is not None]  # null takes one out, as on a command line
+    return dict(zip(names, each(lambda name: convert(section[name], kind, f"{key}.{name}"), names), strict=True))
+
+
+def holes_of(geometry: Geometry) -> dict[str, Shape]:
+    return _named(geometry.holes, "geometry.holes", Shape)
+
+
+def regions_of(geometry: Geometry) -> dict[str, RegionShape]:
+    return _named(geometry.regions, "geometry.regions", RegionShape)
+
+
+def named_edges(geometry: Geometry, count: int) -> dict[str, list[int]]:
+    """The edges of the outline, counted from 0, that `names` lists."""
+
+    def edges(name: str) -> list[int]:
+        listed = [str(entry) for entry in items(geometry.names[name])]
+        if not listed or not all(entry.isdecimal() and 1 <= int(entry) <= count for entry in listed):
+            raise InputError(
+                f"geometry.names.{name}: {brief(geometry.names[name])} is not allowed. "
+                f"List edges of the outline, from 1 to {count}."
             )
-        return each(lambda i: _condition(entries[i], f"boundary.edges, edge {i + 1}", names), range(len(entries)))
+        return list(dict.fromkeys(int(entry) - 1 for entry in listed))
 
-
-def _condition(entry: Any, key: str, names: Names) -> Condition | Path:
-    if isinstance(entry, dict) and list(entry) == ["file"]:
-        return Path(str(entry["file"]))
-    if isinstance(entry, dict | list):
-        raise InputError(f"{key}: {brief(entry)} is no condition. Give a formula, an equation or {{file: edge.csv}}.")
-    if not is_equation(str(entry)):
-        return Value(Parser(key, names).formula(entry))
-    parser = Parser(key, {**names, "u": U, "u_n": U_N})
-    residual = parser.equation(entry)
-    if any(part.has(U, U_N) for part in parser.differentiated):
-        parser.refuse("differentiates u", "Write the condition with u and u_n.")
-    if residual.has(U_N):
-        return Flux(residual)
-    if not residual.has(U) or residual.diff(U).has(U):
-        parser.refuse("does not give one value of u", "Write it as u = ..., or use u_n.")
-    return Value(-residual.xreplace({U: sympy.S.Zero}) / residual.diff(U))
-
-
-def edge_samples(path: Path, ends: np.ndarray, label: int, shared: np.ndarray | None) -> Samples:
-    """The samples on the edge between `ends` (2, 2). The file may also hold those of the `shared` edges."""
-    key = f"boundary, edge {label}"
-    table = read_table(path, key, "xyu")
-
-    def project(start: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        side = end - start
-        t = np.clip((table.points - start) @ side / (side @ side), 0, 1)
-        return t, np.hypot(*(table.points - start - t[:, None] * side).T) / np.hypot(*side)
-
-    t, gaps = project(*ends)
-    nearest = gaps if shared is None else np.min([project(*pair)[1] for pair in shared], axis=0)
-    table.refuse(
-        np.flatnonzero(nearest > ON_EDGE), lambda i: f"{table.point(i)} is not on the edge. Correct or remove the row."
-    )
-    own = np.flatnonzero((gaps <= ON_EDGE) & ((gaps <= nearest + 1e-9) | (np.minimum(t, 1 - t) < gaps / 2)))
-    own = own[np.argsort(t[own], kind="stable")]
-    t, values = t[own], table.columns["u"][own]
-    repeated = np.diff(t) < 1e-9
-    for i in np.flatnonzero(repeated & (np.diff(values) != 0)).tolist():
-        raise InputError(f"{table.row(own[i + 1])}: this point already has the value {values[i]:g}. Remove one row.")
-    if len(t) < 2 or t[0] > 5 * ON_EDGE or t[-1] < 1 - 5 * ON_EDGE:
-        raise InputError(
-            f"{table.source}: the samples do not reach both ends of the edge. Add rows at {ends.tolist()}."
-        )
-    distinct = np.append(True, ~repeated)
-    return Samples(tuple(t[distinct].tolist()), tuple(values[distinct].tolist()))
+    return dict(zip(geometry.names, each(edges, geometry.names), strict=True))

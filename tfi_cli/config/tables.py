@@ -1,15 +1,14 @@
 """The one reader for tables of numbers: vertices, edge samples, observations and prediction points."""
 
-import csv
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice
 from pathlib import Path
-from typing import NoReturn
+from typing import NoReturn, TextIO
 
 import numpy as np
 
+from tfi_cli.config.cells import NUMBER, broken_cell, filled_lines, plain_number, split_cells
 from tfi_cli.config.text import open_text
 from tfi_cli.errors import InputError, brief
 
@@ -18,11 +17,10 @@ BLOCK_ROWS = 16_384
 _LOOK_AHEAD = 200
 _NAMED_ROWS = 3
 _DELIMITERS = (";", "\t", ",", "|", " ")
-_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])")
-_BARE_UNIT = re.compile(r"\[.*\]|-|(?!(?i:nan?|inf|null|none)$)\u00b0?[^\W\d]{1,4}")
-_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": "", "\u200b": "", "\x1a": ""})
+_BARE_UNIT = re.compile(r"\[.*\]|\([^\d.]*\)|-|(?!(?i:nan?|inf|null|none)$)\u00b0?[^\W\d]{1,4}")
+_COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]?[,;\t])")  # a spreadsheet's #N/A is none
 
 
 @dataclass(frozen=True)
@@ -53,21 +51,22 @@ class Table:
             raise InputError(*messages)
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    if '"' in line:
-        text = " ".join(line.split()) if delimiter == " " else line
-        try:
-            return [cell.strip() for cell in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))]
-        except csv.Error:
-            return [line]
-    return line.split() if delimiter == " " else [cell.strip() for cell in line.split(delimiter)]
-
-
 def _names(line: str, delimiter: str) -> list[str]:
     """The cells of a line without their units, if it can be a header."""
-    cells = [cell.strip("'") for cell in _cells(_UNIT.sub("", line.lstrip("#%")), delimiter)]
+    cells = [cell.strip("'") for cell in split_cells(_UNIT.sub("", line.lstrip("#%")), delimiter)]
     fits = {"x", "y"} <= {cell.lower() for cell in cells} and not (delimiter == " " and re.search(r"[,;]", line))
     return cells if fits else []
+
+
+def _opening(file: TextIO) -> tuple[list[tuple[int, str]], int]:
+    """The first lines with content, at least a block of the file; and how many lines that took."""
+    lines: list[tuple[int, str]] = []
+    read, count = 0, BLOCK_ROWS
+    while len(lines) < _LOOK_AHEAD and count:
+        numbers, texts, count = filled_lines(file, read, BLOCK_ROWS)
+        lines += zip(numbers, texts, strict=True)
+        read += count
+    return lines, read
 
 
 class _Reader:
@@ -75,6 +74,7 @@ class _Reader:
         self.source, self.required, self.optional = source, required, optional
         self.delimiter, self.width = ",", 0
         self.places: dict[str, int] = {}
+        self.units: dict[str, str] = {}
         self.marks: dict[str, str] = {}  # for each decimal mark, where it was first seen
         self.certain = False  # whether a comma has been seen that cannot be a thousands separator
 
@@ -88,14 +88,14 @@ class _Reader:
         ]
         if headers:  # a title may mention x and y too, so take the last of those that follow each other
             first = headers[0][0]
-            index = max(i for i, _ in headers if not any(_NUMBER.match(line.strip()) for _, line in lines[first:i]))
+            index = max(i for i, _ in headers if not any(NUMBER.match(line.strip()) for _, line in lines[first:i]))
             self._read_header(*lines[index], next(delimiter for i, delimiter in headers if i == index))
-            return index + 1 + any(self._is_units(line) for _, line in lines[index + 1 : index + 2])
+            return index + 1 + any(self._read_units(line) for _, line in lines[index + 1 : index + 2])
         for index, (_, line) in enumerate(lines):
             for delimiter in _DELIMITERS:
-                cells = _cells(line, delimiter)
+                cells = split_cells(line, delimiter)
                 filled = [place for place, cell in enumerate(cells) if cell]
-                if len(filled) > 1 and all(_NUMBER.fullmatch(cells[p]) and cells[p][-1] != "," for p in filled):
+                if len(filled) > 1 and all(NUMBER.fullmatch(cells[p]) and cells[p][-1] != "," for p in filled):
                     self.delimiter, self.width = delimiter, len(cells)
                     return self._without_header(lines[: index + 1], filled)
         self.refuse(f"it has no header {','.join(self.required)} and no row of numbers. Give one point on each row.")
@@ -112,17 +112,23 @@ class _Reader:
             elif name in self.required:
                 self.refuse(f"the header {brief(line)} on line {number} has no column {name}. Name that column {name}.")
         self.delimiter, self.width = delimiter, len(cells)
+        for name, place in self.places.items():
+            if found_unit := re.search(rf"(?<![^\s,;|\"'#%]){re.escape(cells[place])}{_UNIT.pattern}", line):
+                self.units[name] = found_unit[1][1:-1].strip()
 
-    def _is_units(self, line: str) -> bool:
-        cells = _cells(line, self.delimiter)
-        return all(place < len(cells) and _BARE_UNIT.fullmatch(cells[place]) for place in self.places.values())
+    def _read_units(self, line: str) -> bool:
+        """Whether this is a row of units."""
+        cells = split_cells(line, self.delimiter)
+        if fits := all(place < len(cells) and _BARE_UNIT.fullmatch(cells[place]) for place in self.places.values()):
+            self.units |= {name: cells[place].strip("[]()") for name, place in self.places.items()}
+        return fits
 
     def _without_header(self, lines: list[tuple[int, str]], filled: list[int]) -> int:
         names = ",".join(self.required)
         start = len(lines) - 1
         for index, (number, line) in reversed(list(enumerate(lines[:-1]))):
-            cells = [cell for cell in _cells(line, self.delimiter) if cell]
-            numeric = [bool(_NUMBER.fullmatch(cell)) for cell in cells]
+            cells = [cell for cell in split_cells(line, self.delimiter) if cell]
+            numeric = [bool(NUMBER.fullmatch(cell)) for cell in cells]
             if not line.startswith("#") and any(numeric) and (self.delimiter != " " or len(cells) <= len(filled)):
                 start = index  # a row with a fault, which will be named
             elif not line.startswith("#") and len(cells) == len(filled):
@@ -137,35 +143,75 @@ class _Reader:
         self.places = dict(zip(self.required, filled, strict=True))
         return start
 
-    def block(self, lines: list[tuple[int, str]], first: int) -> Table:
-        table = Table(self.source, {}, first, [number for number, _ in lines])
-        rows = [_cells(line, self.delimiter) for _, line in lines]
-        for index, cells in enumerate(rows):
-            if any(cells[self.width :]) or (
-                self.delimiter in " ," and len(cells) < self.width and self._shifted(cells)
-            ):
-                raise InputError(
-                    f"{table.row(index)}: {len(cells)} cells where {self.width} are expected, so it is unclear which "
-                    "is which. Fill every cell; with decimal commas, separate the columns by semicolons."
-                )
-            cells += [""] * (self.width - len(cells))
-        for name, place in self.places.items():
-            table.columns[name] = self._numbers([cells[place] for cells in rows], name, table)
+    def is_row(self, line: str) -> bool:
+        cells = split_cells(line, self.delimiter)
+        return all(place < len(cells) and NUMBER.fullmatch(cells[place]) for place in self.places.values())
+
+    def block(self, numbers: list[int], lines: list[str], first: int) -> Table:
+        table = Table(self.source, {}, first, numbers)
+        if (columns := self._at_once(lines)) is not None:
+            table.columns.update(columns)
+            return table
+        rows = [split_cells(line, self.delimiter) for line in lines]
+        table.refuse(
+            [i for i, cells in enumerate(rows) if len(cells) != self.width and self._shifted(cells)],
+            lambda i: (
+                f"{len(rows[i])} cells where {self.width} are expected, so it is unclear which "
+                "is which. Fill every cell; with decimal commas, separate the columns by semicolons."
+            ),
+        )
+        texts = {
+            name: [cells[place] if place < len(cells) else "" for cells in rows] for name, place in self.places.items()
+        }
+        faults: dict[int, str] = {}  # the first of each row
+        for name, column in texts.items():
+            for i in (i for i, cell in enumerate(column) if not NUMBER.fullmatch(cell)):
+                column[i] = plain_number(written := column[i], self.delimiter)
+                if not NUMBER.fullmatch(column[i]):
+                    fault = f"is {brief(written)}, which is not a finite number" if written else "is empty"
+                    faults.setdefault(i, f"{name} {fault}. Give a plain number, or remove the row.")
+        table.refuse(sorted(faults), faults.__getitem__)
+        for name, column in texts.items():
+            table.columns[name] = self._numbers(column, name, table)
         if len(self.marks) > 1:
             self.refuse(
                 f"it has both decimal marks: {' and '.join(self.marks.values())}. Use one, and no thousands separator."
             )
         return table
 
+    def _at_once(self, lines: list[str]) -> dict[str, np.ndarray] | None:
+        """The columns by NumPy's parser, if the rows are regular and show no new decimal mark; else None.
+
+        Whatever this declines is read cell by cell, which is what defines the format and names the faults.
+        """
+        text = "\n".join(lines)
+        if '"' in text and (
+            self.delimiter == " " or re.search(r'\s"', text.replace("\n", "").replace(self.delimiter, ","))
+        ):
+            return None
+        if "." not in self.marks:
+            text = text.replace(".", "!")
+        if "," in self.marks and self.delimiter != ",":
+            text = text.replace(",", ".")
+        cells = max(self.width, len(split_cells(lines[0], self.delimiter)))
+        kinds = np.dtype([(str(i), float if i in self.places.values() else "U1") for i in range(cells)])
+        delimiter = None if self.delimiter == " " else self.delimiter
+        try:
+            rows = np.loadtxt(
+                text.replace("D", "e").replace("d", "e").split("\n"), kinds, None, delimiter, ndmin=1, quotechar='"'
+            )
+        except ValueError:
+            return None
+        columns = {name: np.ascontiguousarray(rows[str(place)]) for name, place in self.places.items()}
+        regular = len(rows) == len(lines) and all((rows[str(i)] == "").all() for i in range(self.width, cells))
+        return columns if regular and all(np.isfinite(column).all() for column in columns.values()) else None
+
     def _shifted(self, cells: list[str]) -> bool:
-        """Between spaces, a missing cell moves the later ones."""
-        return self.delimiter == " " and len(cells) > max(self.places.values())
+        """Whether there are cells too many or, between spaces, a missing one has moved the later ones."""
+        missing = self.delimiter == " " and max(self.places.values()) < len(cells) < self.width
+        return missing or any(cells[self.width :])
 
     def _numbers(self, cells: list[str], name: str, table: Table) -> np.ndarray:
-        for index, cell in enumerate(cells):
-            if not _NUMBER.fullmatch(cell):
-                fault = f"is {brief(cell)}, which is not a finite number" if cell else "is empty"
-                raise InputError(f"{table.row(index)}: {name} {fault}. Give a plain number, or remove the row.")
         text = " ".join(cells)
         for mark in set(".,") - self.marks.keys():
             if mark in text:
@@ -174,34 +220,63 @@ class _Reader:
         if "," in text and not self.certain:
             self.certain = self.delimiter == ";" or any("," in c and not _THOUSANDS.fullmatch(c) for c in cells)
         values = np.array(text.translate(str.maketrans(",dD", ".ee")).split(), dtype=float)
-        for index in np.flatnonzero(~np.isfinite(values)).tolist():
-            raise InputError(f"{table.row(index)}: {name} is {brief(cells[index])}, which is not finite. Correct it.")
+        infinite = np.flatnonzero(~np.isfinite(values))
+        table.refuse(infinite, lambda i: f"{name} is {brief(cells[i])}, which is not finite. Correct it.")
         return values
+
+
+def _records(numbers: list[int], lines: list[str], reader: _Reader, last: bool) -> tuple[list[int], list[str], int]:
+    """Without comments, and with a quoted cell's lines joined. The count of lines used leaves out an unfinished one."""
+    text = "".join(lines)
+    if "#" not in text and not ('"' in text and any(line.count('"') % 2 for line in lines)):
+        return numbers, lines, len(lines)
+    starts, records, start = [], [], 0
+    while start < len(lines):
+        end: int | None = start
+        if not _COMMENT.match(lines[start]):
+            if lines[start].count('"') % 2:
+                end = broken_cell(lines, start, reader.delimiter, reader.is_row)
+            if end is None and not last:
+                break
+            starts.append(numbers[start])
+            records.append(" ".join(lines[start : (end or start) + 1]))
+        start = (end or start) + 1
+    return starts, records, start
+
+
+def _rows(file: TextIO, reader: _Reader) -> Iterator[tuple[list[int], list[str]]]:
+    """Blocks of the rows after the header, with the numbers of their lines."""
+    opening, read = _opening(file)
+    opening = opening[reader.find_layout(opening[:_LOOK_AHEAD]) :]
+    numbers, lines, count = [number for number, _ in opening], [line for _, line in opening], 1
+    while count:
+        next_numbers, next_lines, count = filled_lines(file, read, BLOCK_ROWS)
+        starts, records, used = _records(numbers, lines, reader, last=not count)
+        if records:
+            yield starts, records
+        numbers, lines, read = numbers[used:] + next_numbers, lines[used:] + next_lines, read + count
+
+
+def header_units(path: Path) -> dict[str, str]:
+    """The units that the header gives for x, y and u."""
+    reader = _Reader(path.name, "xy", "u")
+    with open_text(path, path.name) as file:
+        reader.find_layout(_opening(file)[0][:_LOOK_AHEAD])
+    return reader.units
 
 
 def read_blocks(path: Path, key: str, required: Sequence[str], optional: Sequence[str] = ()) -> Iterator[Table]:
     """The table, a block of rows at a time. Without a header, the columns are exactly the `required` ones."""
     reader, count = _Reader(f"{key}: {path.name}", required, optional), 0
     with open_text(path, key) as file:
-        cleaned = (
-            (n, line.rstrip("\n") if line.isascii() else line.rstrip("\n").translate(_TYPOGRAPHY))
-            for n, line in enumerate(file, 1)
-        )
-        lines = ((number, line) for number, line in cleaned if line.strip(' \t,;|"\x1a'))
-        start = list(islice(lines, _LOOK_AHEAD))
-        rows = (
-            row
-            for row in chain(start[reader.find_layout(start) :], lines)
-            if not re.match(r"\s*#(?![A-Z/0]+[!?]?[,;\t])", row[1])
-        )
-        while block := list(islice(rows, BLOCK_ROWS)):
-            table = reader.block(block, count)
+        for numbers, lines in _rows(file, reader):
+            table = reader.block(numbers, lines, count)
             if "," in reader.marks and not reader.certain:
                 reader.refuse(
                     f"the comma in {reader.marks[',']} may be a decimal or a thousands mark. Use a decimal point."
                 )
             yield table
-            count += len(block)
+            count += len(lines)
     if not count:
         reader.refuse("it has a header but no rows. Add some.")
 

@@ -93,3 +93,8 @@ class Domain(Edges):
         reach = slack * self.diameter + 4 * self.resolution
         inside[rest] = shapely.dwithin(self.shape, shapely.points(points[rest]), reach)
         return inside
+
+    def holds_clearly(self, points: np.ndarray) -> np.ndarray:
+        """Which points are inside by more than rounding."""
+        steps = 32 * self.resolution * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
+        return shapely.contains_xy(self.shape, *(points + steps[:, None]).T).all(axis=1)

@@ -72,9 +72,22 @@ PLAIN = Grading()
 
 def bilinear(corners: np.ndarray, s: np.ndarray, t: np.ndarray) -> Rule:
     """The grid s x t of the unit square, mapped to a quadrilateral; the weights are the Jacobian."""
-    s, t = (axis.reshape(-1, 1) for axis in np.meshgrid(s, t, indexing="ij"))
+    s, t = np.repeat(s, len(t))[:, None], np.tile(t, len(s))[:, None]
     a, b, twist = corners[1] - corners[0], corners[3] - corners[0], corners[2] - corners[1] - corners[3] + corners[0]
     return Rule(corners[0] + (s * a + t * b + s * t * twist), np.abs(cross(a + t * twist, b + s * twist)))
+
+
+def quadrilaterals(polygon: Polygon) -> np.ndarray:
+    """The corners (k, 4, 2) of a fan of them that covers the polygon. The last may be a triangle."""
+    last = len(polygon) - 1
+    return polygon.vertices[[[0, i, i + 1, min(i + 2, last)] for i in range(1, last, 2)]]
+
+
+def tensor_rule(polygon: Polygon, count: int) -> Rule:
+    """A count x count Gauss grid on each of its `quadrilaterals`."""
+    t, weights = gauss(count)
+    grids = [bilinear(corners, t, t) for corners in quadrilaterals(polygon)]
+    return Rule.joined([Rule(grid.points, grid.weights * np.outer(weights, weights).ravel()) for grid in grids])
 
 
 def corner_rule(polygon: Polygon, count: int, grading: Grading = PLAIN, least: int = 4) -> Rule:

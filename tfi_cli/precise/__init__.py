@@ -1,1 +1,1 @@
-"""The precise recipe: drawn sine units and corner functions, fitted by least squares."""
+"""The precise recipe: on each convex piece, drawn sine units and corner functions, fitted by least squares."""

@@ -1,57 +1,40 @@
-"""How large the wide layer, the corner expansion and the point set are at each level of growth."""
+"""The settings of the precise recipe, and the sizes that the layer of a piece can have."""
 
 from dataclasses import dataclass
-from math import ceil, exp, pi, sqrt
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 import torch
 
 from tfi_cli.errors import Positive, Range
-from tfi_cli.geometry.quadrature import Grading
 from tfi_cli.geometry.samplers import CornerGauss, Sampler
-from tfi_cli.problem.start import film_lengths
-from tfi_cli.problem.statement import Problem
-from tfi_cli.problem.structure import needs_products
-from tfi_cli.trial.expansion import Expansion
 from tfi_cli.trial.functions import Transfinite, TrialKind
-from tfi_cli.trial.model import Model, corner_functions, interpolant
-from tfi_cli.trial.poles import Poles
-from tfi_cli.trial.waves import SineLayer, Wide
+from tfi_cli.trial.waves import Wide
 
-FIRST_RADIUS, GROWTH = 20.0, 1.5
-CORNER_COLUMNS = 1100  # at the first level; polygons with many vertices get fewer functions at each
+# With fewer units for its radius a layer is coarse, and with more it is lost in rounding.
+UNITS, RADII = (72, 120, 190, 276, 400), (1.5, 2.6, 4.8, 7.0, 10.0)
 
 
 @dataclass(frozen=True)
 class LeastSquares:
-    """Gauss-Newton by QR. Growth stops before the next level would pass either cap."""
+    """Gauss-Newton by QR. Refinement stops before it would pass either cap."""
 
     iterations: Annotated[int, Range(1, 1000)] = 40
     max_seconds: Positive = 60.0
-    max_megabytes: Annotated[float, Range(16)] = 640.0
-
-    def max_columns(self) -> int:
-        """R, a copy of it and a block of at least three times its size must fit."""
-        return int(sqrt(self.max_megabytes * 1e6 / 8 / 5))
-
-    def block(self, columns: int) -> int:
-        """How many rows of the Jacobian are held at once."""
-        return max(columns, int(self.max_megabytes * 1e6 / 8 / columns) - 2 * columns)
+    max_megabytes: Annotated[float, Range(16)] = 4000.0
 
 
-@dataclass(frozen=True)
-class Size:
-    """One level: `units` sine units with wavenumbers up to `wavenumber`, and detail down to `finest` at each vertex."""
+class Size(NamedTuple):
+    """`units` with wavenumbers up to `radius`, where the piece has the radius 1. Corner functions go up to r^`order`."""
 
-    level: int
     units: int
-    wavenumber: float
-    finest: np.ndarray
-    seed: int
+    radius: float
+    order: float
 
-    def grading(self, power: float = 1.0, per_fold: float = 2.0) -> Grading:
-        return Grading(power, per_fold, self.finest)
+    @property
+    def degree(self) -> float:
+        """That of the polynomials which are as many as the units."""
+        return float((2 * self.units) ** 0.5 - 1.5)
 
 
 @dataclass(frozen=True)
@@ -66,31 +49,17 @@ class Precise:
     seed: int
     device: torch.device
 
-    def size(self, problem: Problem, level: int) -> Size:
-        """Waves of wavenumber up to k span about area k^2 / 4 pi functions on the polygon, and a number in proportion
-        to its perimeter more takes that span to round-off.
-        """
-        polygon = problem.polygon
-        k = (self.wide.radius or FIRST_RADIUS * GROWTH**level) / polygon.diameter
-        units = polygon.area * k**2 / (4 * pi) + 4.2 * polygon.lengths.sum() * k + 30
-        units *= GROWTH**level if self.wide.radius else 1
-        detail = np.minimum(np.minimum(polygon.clearances, film_lengths(problem)), 10 / k)
-        finest = np.maximum(detail / (3 * 1.5**level), 1e4 * polygon.resolution)
-        seed = int(np.random.SeedSequence([self.seed, level]).generate_state(1)[0])
-        return Size(level, self.wide.units or ceil(units), k, finest, seed)
+    @property
+    def levels(self) -> range:
+        """From the size at which a piece starts, to the largest."""
+        first = int(np.searchsorted([4.5, 7.5], -np.log10(self.tolerance))) + 1
+        return range(first, first + 1 if self.wide.units else len(UNITS))
 
-    def untrained(self, problem: Problem, size: Size) -> Model:
-        g, level = interpolant(problem, self.kind), size.level
-        waves = SineLayer.draw(problem.polygon, size.units, size.wavenumber, np.random.default_rng(size.seed))
-        corners = poles = None
-        for thrift in range(0 if self.kind.corners is False else 5):
-            corners = corner_functions(problem, g, 14 + level - 2 * thrift, min(5.5 + level / 2, 7.5) - 0.6 * thrift)
-            ratio, degree = exp((0.5 + thrift / 20) / (1 + level / 6)), needs_products(problem) * (1 if thrift else 2)
-            poles = Poles.place(problem.polygon, problem.corners, size.finest, ratio, degree)
-            if len(corners) + len(poles) <= CORNER_COLUMNS * 1.3**level:
-                break
-        model = Model(problem, self.kind, None, Expansion(g.lifting, waves, corners, poles))
-        return model.to(self.device).requires_grad_(False)
+    def size(self, level: int) -> Size:
+        units, radius = self.wide.units or UNITS[level], (self.wide.radius or 0) / 2
+        if not self.wide.units:
+            units = round(units * max(1, radius / RADII[level]))
+        return Size(units, radius or float(np.interp(units, UNITS, RADII)) * max(1, units / UNITS[-1]) ** 0.7, 3.7 + 1.3 * level)
 
 
 QUICK = Precise(

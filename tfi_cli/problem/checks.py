@@ -1,41 +1,79 @@
 """Refusals before training, for problems whose answer would be silently wrong or could not exist."""
 
+from collections.abc import Callable
 from itertools import product
-from typing import NoReturn
 
+import numpy as np
 import sympy
 import torch
-from sympy import Symbol
+from sympy import Expr, Symbol
 from torch import Tensor
 
 from tfi_cli.errors import InputError
 from tfi_cli.formula.program import of_position
+from tfi_cli.formula.regions import Region
+from tfi_cli.formula.switches import is_spatial, is_straight, margin
 from tfi_cli.formula.symbols import EIGENVALUE, FIELD, U_X, U_Y, Step, U, X, Y
-from tfi_cli.problem.conditions import Value
+from tfi_cli.geometry.mesh import fans
+from tfi_cli.problem.conditions import Flux, Value
 from tfi_cli.problem.inverse import check_unknowns
-from tfi_cli.problem.probes import chords, find_blow_up, find_breaks, fixed_parts
+from tfi_cli.problem.probes import chords, climb, find_blow_up, find_breaks, fixed_parts
 from tfi_cli.problem.start import data_size
 from tfi_cli.problem.statement import Problem
 from tfi_cli.problem.structure import sampled, symmetric_parts
 
 _ALONG = torch.linspace(0, 1, 513, dtype=torch.float64)
+_STATE = {U: sympy.Float(0.71), U_X: sympy.Float(0.37), U_Y: sympy.Float(0.53), EIGENVALUE: sympy.S.One}
 
 
-def check(problem: Problem) -> None:
-    _check_symbols(problem)
+def _for_members(problem: Problem, test: Callable[[Problem, Problem], None]) -> None:
+    """The test gets each member twice: with its unknowns at their starting values, and moved off them.
+
+    Starting values may hide a jump, as k = 1 does in where(x < 0.5, 1, k).
+    """
+    moved = {name: 1.1 * start + 0.01 * (i + 1) for i, (name, start) in enumerate(problem.unknowns.items())}
     for setting in problem.settings([0, 0.25, 0.5, 0.75, 1] if len(problem.parameters) < 3 else [0, 0.5, 1]):
         try:
             member = problem.at({**setting, **problem.unknowns})
-            check_edges(member)
-            _check_interior(member)
-            # Starting values may hide a jump, as k = 1 does in where(x < 0.5, 1, k).
-            moved = {name: 1.1 * start + 0.01 * (i + 1) for i, (name, start) in enumerate(problem.unknowns.items())}
-            _check_continuity(problem.at({**setting, **moved}))
-            if problem.modes:
-                _check_eigenproblem(member)
+            test(member, problem.at({**setting, **moved}) if moved else member)
         except InputError as error:
             where = ", ".join(f"{name} = {value:g}" for name, value in setting.items())
             raise InputError(f"At {where}: {error}" if where else str(error)) from None
+
+
+def check(problem: Problem) -> None:
+    def test(member: Problem, moved: Problem) -> None:
+        _check_regions(member)
+        _check_edges(member)
+        _check_interior(member)
+        _check_continuity(moved)
+        if problem.modes:
+            _check_eigenproblem(member)
+
+    _check_symbols(problem)
+    _for_members(problem, test)
+
+
+def check_for_one_network(problem: Problem) -> None:
+    """One smooth function on one convex polygon can do less than the pieces of the precise recipe."""
+    remedy = "or use preset=precise."
+    for (label, condition), name in product(zip(problem.labels, problem.conditions, strict=True), problem.unknowns):
+        if isinstance(condition, Value) and condition.formula.has(Symbol(name)):
+            raise InputError(
+                f"boundary: the value on edge {label} holds the unknown {name}. "
+                f"A deep network takes unknowns in the equation and in flux conditions only: move it, {remedy}"
+            )
+
+    def test(member: Problem, moved: Problem) -> None:
+        check_smooth_edges(member)
+        for part in moved.flux:
+            if (point := _find_jump(moved, part, 2)) is not None:
+                raise InputError(
+                    f"{_key(problem)}: a coefficient under div is discontinuous near {_near(point)}, and one smooth "
+                    f"network cannot meet the interface condition. Smooth the step, as in tanh((x - 0.5)/0.05), {remedy}"
+                )
+
+    _for_members(problem, test)
 
 
 def _near(point: Tensor) -> str:
@@ -54,7 +92,8 @@ def _check_symbols(problem: Problem) -> None:
             f"{_key(problem)}: {problem.equation} = 0 does not contain {lacks}, as -lap(u) = 1 does. "
             "Is a coefficient 0?"
         )
-    formulas = [problem.equation, *sum(problem.vertices, ()), *(getattr(c, "formula", X) for c in problem.conditions)]
+    coordinates = [part for vertex in problem.vertices for part in vertex]
+    formulas = [problem.equation, *problem.flux, *problem.edge_formulas, *coordinates]
     for name in problem.parameters:
         if not any(formula.has(Symbol(name)) for formula in formulas):
             raise InputError(f"parameters.{name} appears nowhere in the vertices, edges or equation. Use or remove it.")
@@ -66,16 +105,52 @@ def _check_symbols(problem: Problem) -> None:
         )
 
 
-def check_edges(problem: Problem) -> None:
+def _check_regions(problem: Problem) -> None:
+    if problem.regions is None:
+        return
+    held = problem.regions.number(np.array([polygon.centre for polygon in problem.cells.partition.polygons()]))
+    for number, name in enumerate(problem.regions.shapes, 1):
+        if number not in held:
+            raise InputError(
+                f"geometry.regions.{name} covers nothing: it is outside the domain, in a hole, or under later regions. "
+                "Move it, or list it later."
+            )
+
+
+def _data_noise(problem: Problem) -> float:
+    return 1e5 * data_size(problem) * problem.domain.resolution / problem.domain.diameter
+
+
+def _check_edges(problem: Problem) -> None:
+    """Between the points at which a condition switches, it must be finite and a value must be continuous."""
+    domain, partition, conditions = problem.domain, problem.cells.partition, problem.cells.conditions
+    groups: dict[Value | Flux, list[tuple[int, int]]] = {}
+    for segment, edge in partition.edges.items():
+        if isinstance(condition := conditions[edge], Value | Flux):
+            groups.setdefault(condition, []).append(segment)
+    for condition, segments in groups.items():
+        starts, ends = torch.tensor(np.array(partition.nodes)[segments]).unbind(1)
+        points = starts.lerp(ends, _ALONG[:: 1 if len(segments) < 100 else 32, None, None]).transpose(0, 1)
+        for part in fixed_parts(condition.formula):
+            for i, j in (~of_position(part)(points).isfinite()).nonzero().tolist():
+                label = problem.labels[partition.edges[segments[i]]]
+                raise InputError(f"boundary: {part} is not finite at {_near(points[i, j])} on edge {label}. Change it.")
+        if isinstance(condition, Value) and condition.formula.has(X, Y):
+            function, inner = of_position(condition.formula), (starts.lerp(ends, 1e-6), ends.lerp(starts, 1e-6))
+            for point, _, jump in find_breaks(function, *inner, _data_noise(problem), zooms=6):
+                if jump:
+                    label = problem.labels[int(domain.nearest(point[None].numpy())[0][0])]
+                    raise InputError(
+                        f"boundary: the value on edge {label} is discontinuous or not finite near {_near(point)}. "
+                        "Change it, or state the jump with where(...)."
+                    )
+
+
+def check_smooth_edges(problem: Problem) -> None:
+    """The transfinite interpolant needs a convex polygon, and values that are smooth along each edge."""
     polygon = problem.polygon
-    for edge, condition in enumerate(problem.conditions):
-        points = polygon.along(edge, _ALONG)
-        for part in fixed_parts(getattr(condition, "formula", X)):
-            for point in points[~of_position(part)(points).isfinite()]:
-                raise InputError(
-                    f"boundary: {part} is not finite at {_near(point)} on edge {problem.labels[edge]}. Change it."
-                )
-    noise = 1e5 * data_size(problem) * polygon.resolution / polygon.diameter
+    _check_edges(problem)
+    noise = _data_noise(problem)
     for edge, condition in enumerate(problem.conditions):
         if isinstance(condition, Value) and condition.formula.has(X, Y):
             start, end = polygon.along(edge, _ALONG[[0, -1], None])
@@ -83,43 +158,79 @@ def check_edges(problem: Problem) -> None:
                 if jump or (problem.second_order and 1e-3 < fraction < 1 - 1e-3):
                     raise InputError(
                         f"boundary: the value on edge {problem.labels[edge]} "
-                        f"{'is discontinuous or not finite' if jump else 'has a kink'} near {_near(point)}. It must be "
-                        "smooth along each edge: round it off, or, at a vertex, give each edge its own entry."
+                        f"{'is discontinuous' if jump else 'has a kink'} near {_near(point)}. A deep network needs it "
+                        "smooth along each edge: round it off, give each edge its own entry, or use preset=precise."
                     )
 
 
 def _check_interior(problem: Problem) -> None:
-    polygon = problem.polygon
     parts = dict.fromkeys(fixed_parts(problem.equation), _key(problem))
+    starts = fans(problem.cells.partition.polygons(), 4000).points
     for part, key in (parts if problem.exact is None else {problem.exact: "exact"} | parts).items():
-        if (point := find_blow_up(of_position(part), polygon)) is not None:
+        if (point := find_blow_up(of_position(part), problem.domain, starts)) is not None:
             raise InputError(f"{key}: {str(part)[:80]} is not finite near {_near(point)}. Change it, or the polygon.")
+
+
+def _crossings(problem: Problem, switches: list[Expr]) -> tuple[Tensor, Tensor]:
+    """Chords of the domain, with one across each of the switches, however small the spot that it marks."""
+    starts, ends = ([part] for part in chords(problem.domain.hull))
+    for switch in switches:
+        points = fans(problem.cells.partition.polygons(), 4000).points
+        for found, sign in ((starts, 1), (ends, -1)):
+            found.append(climb(of_position(sign * margin(switch)), problem.domain, points, 12)[0][None])
+    return torch.cat(starts), torch.cat(ends)
+
+
+def _find_jump(problem: Problem, expression: Expr, zooms: int) -> Tensor | None:
+    expression, domain = expression.xreplace(_STATE), problem.domain
+    if not expression.has(X, Y):
+        return None
+    noise = 1e6 * float(sampled(problem, expression).abs().max()) * domain.resolution / domain.diameter
+    starts, ends = _crossings(problem, list(filter(is_spatial, expression.atoms(Step))))
+    if problem.regions is not None and expression.has(problem.regions):
+        partition = problem.cells.partition
+        pairs = [[partition.polygon(partition.owner[s]).centre for s in (wall, wall[::-1])] for wall in problem.cells.walls]
+        across = torch.tensor(np.reshape(pairs, (-1, 2, 2)))
+        starts, ends = torch.cat([starts, across[:, 0]]), torch.cat([ends, across[:, 1]])
+    breaks = find_breaks(of_position(expression), starts, ends, noise, zooms)
+    return next((point for point, _, jump in breaks if jump and domain.holds_clearly(point[None].numpy())[0]), None)
+
+
+def _find_curved_jump(problem: Problem, expression: Expr) -> Tensor | None:
+    expression = expression.xreplace(_STATE)
+    for switch in (step for step in expression.atoms(Step) if not is_straight(step)):
+        sides = [expression.xreplace({switch: sympy.Integer(side)}) for side in (0, 1)]
+        size = float(sampled(problem, *sides).nan_to_num(0, 0, 0).abs().max())
+        for point, _, _ in find_breaks(of_position(switch), *_crossings(problem, [switch]), 0.1, zooms=8):
+            if abs(of_position(sides[0] - sides[1])(point)) > 1e-7 * size and problem.domain.contains(point[None].numpy())[0]:
+                return point
+    return None
 
 
 def _check_continuity(problem: Problem) -> None:
     """Of what the equation differentiates: in space, and in u and its gradient from 1e-9 to 1e9 of either sign."""
-
-    def refuse(where: str) -> NoReturn:
-        raise InputError(
-            f"{_key(problem)}: a coefficient under div, grad or lap is discontinuous near {where}, and a smooth trial "
-            "function cannot meet the interface condition. Smooth the step, as in tanh((x - 0.5)/0.05)."
-        )
-
-    polygon = problem.polygon
-    state = {U: sympy.Float(0.71), U_X: sympy.Float(0.37), U_Y: sympy.Float(0.53), EIGENVALUE: sympy.S.One}
-    for expression in dict.fromkeys(e.xreplace(state) for e in problem.differentiated if e.has(X, Y)):
-        noise = 1e6 * float(sampled(problem, expression).abs().max()) * polygon.resolution / polygon.diameter
-        for point, _, jump in find_breaks(of_position(expression), *chords(polygon), noise):
-            if jump:
-                refuse(_near(point))
+    key, smooth = _key(problem), "Smooth the step, as in tanh((x - 0.5)/0.05)."
+    for expression in dict.fromkeys(problem.differentiated):
+        if (point := _find_jump(problem, expression, 6)) is not None:
+            raise InputError(f"{key}: what stands under grad or lap is discontinuous near {_near(point)}. {smooth}")
+    for expression in problem.flux:
+        if (point := _find_curved_jump(problem, expression)) is not None:
+            raise InputError(
+                f"{key}: a coefficient under div is discontinuous near {_near(point)}, across a curve. "
+                f"Materials must meet on straight lines, as those of geometry.regions do. Or: {smooth}"
+            )
     ends = 1.03e-9 * torch.sinh(torch.linspace(-42, 42, 86, dtype=torch.float64))[:, None].expand(-1, 2)
-    centre = dict(zip((X, Y), map(sympy.Float, polygon.centre.tolist()), strict=True))
-    for expression, symbol in product(dict.fromkeys(problem.differentiated), (U, U_X, U_Y)):
+    centre = dict(zip((X, Y), map(sympy.Float, problem.cells.partition.polygons()[0].centre.tolist()), strict=True))
+    for expression, symbol in product(dict.fromkeys([*problem.differentiated, *problem.flux]), (U, U_X, U_Y)):
         if any(step.has(symbol) for step in expression.atoms(Step)):
-            along = of_position(sympy.asinh(expression.xreplace(state | centre | {symbol: X})))
+            plain = expression.xreplace(dict.fromkeys(expression.atoms(Region), sympy.S.Zero))
+            along = of_position(sympy.asinh(plain.xreplace(_STATE | centre | {symbol: X})))
             for point, _, jump in find_breaks(along, ends[:-1], ends[1:], 1e-12):
                 if jump:
-                    refuse(f"{symbol} = {round(float(point[0]), 9):.3g}")
+                    raise InputError(
+                        f"{key}: a coefficient under div, grad or lap is discontinuous near "
+                        f"{symbol} = {round(float(point[0]), 9):.3g}. {smooth}"
+                    )
 
 
 def _check_eigenproblem(problem: Problem) -> None:
@@ -132,7 +243,7 @@ def _check_eigenproblem(problem: Problem) -> None:
             "Check the signs, as in -lap(u) = eigenvalue*u."
         )
     for edge, (beta, _) in parts.robin.items():
-        if (of_position(beta)(problem.polygon.along(edge, _ALONG)) < 0).any():
+        if (of_position(beta)(problem.domain.along(edge, _ALONG)) < 0).any():
             raise InputError(f"boundary: edge {problem.labels[edge]} has u_n = -h*u with h = {beta}. Use h >= 0.")
     loaded = [edge for edge, values in problem.dirichlet.items() if values(_ALONG).any()]
     for edge in loaded + [edge for edge, (_, gamma) in parts.robin.items() if gamma != 0]:

@@ -14,11 +14,11 @@ from tfi_cli.problem.structure import sampled
 
 
 def check_unknowns(problem: Problem) -> None:
-    formulas = [problem.equation, *(flux.formula for flux in problem.fluxes.values())]
+    formulas = [problem.equation, *problem.flux, *problem.edge_formulas]
     for unknown in map(Symbol, problem.unknowns):
         if not any(formula.has(unknown) for formula in formulas):
             raise InputError(
-                f"unknowns.{unknown} appears nowhere in the equation or the flux conditions. Use or remove it."
+                f"unknowns.{unknown} appears nowhere in the equation or the conditions. Use or remove it."
             )
         if all(formula.diff(unknown) == 0 for formula in formulas) or _moves_a_jump(problem, unknown):
             raise InputError(
@@ -53,7 +53,7 @@ def _moves_a_jump(problem: Problem, unknown: Symbol) -> bool:
     for switch in (switch for switch in member.equation.atoms(Step) if switch.has(unknown)):
         gap = side(switch, 1) - side(switch, 0)
         size = sampled(member, gap).nan_to_num(0, 0, 0).abs().max()
-        places = [b.point for b in find_breaks(of_position(switch.xreplace(state)), *chords(member.polygon), 0.1)]
+        places = [b.point for b in find_breaks(of_position(switch.xreplace(state)), *chords(member.domain.hull), 0.1)]
         if places and (of_position(gap)(torch.stack(places)).abs() > 0.05 * size).any():
             return True
     return False

@@ -1,0 +1,128 @@
+"""The boundary section."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import sympy
+
+from tfi_cli.config.schema import Boundary
+from tfi_cli.config.shapes import Names
+from tfi_cli.config.tables import read_table
+from tfi_cli.config.text import items
+from tfi_cli.errors import InputError, Mistakes, brief, each, suggest
+from tfi_cli.formula.parse import Parser, is_equation
+from tfi_cli.formula.symbols import U_N, U
+from tfi_cli.problem.conditions import Condition, Flux, Samples, Value
+
+Entry = Condition | Path
+"""A path stands for the samples in that file."""
+Given = list[tuple[int, Entry]]
+ON_EDGE = 2e-3  # how far a sample may be from its edge, in lengths of the edge: coordinates are often rounded
+
+
+def _listed(entries: list[Any], count: int | None, names: Names) -> Given:
+    with Mistakes() as mistakes:
+        if len(entries) != count and count is not None:
+            mistakes.add(
+                f"boundary.edges has {len(entries)} entries, but the polygon has {count} edges. "
+                "Give one for each edge, or boundary.value for all."
+            )
+        edges = [i for i, entry in enumerate(entries) if entry is not None]
+        return each(lambda i: (i, _condition(entries[i], f"boundary.edges, edge {i + 1}", names)), edges)
+
+
+def _named(name: str, entry: Any, groups: Mapping[str, list[int]], names: Names) -> Given:
+    key = f"boundary.named.{name}"
+    if name not in groups:
+        remedy = suggest(name, groups) if groups else f"Name edges as in geometry.names: {{{name}: [1]}}."
+        raise InputError(f"{key}: no edges and no hole have that name. {remedy}")
+    if not isinstance(entry, list):
+        condition = _condition(entry, key, names)
+        return [(edge, condition) for edge in groups[name]]
+    if len(entries := items(entry)) != len(groups[name]):
+        raise InputError(
+            f"{key} has {len(entries)} entries, but {name} has {len(groups[name])} edges. Give one for each, or for all."
+        )
+    return each(lambda edge, own: (edge, _condition(own, key, names)), groups[name], entries)
+
+
+def listed_conditions(
+    boundary: Boundary, labels: list[int | str] | None, groups: Mapping[str, list[int]], names: Names
+) -> list[Entry]:
+    """One for each of the edges that have `labels`; the outline's are numbers. Without any, only look for mistakes."""
+    if boundary.edges is None and boundary.value is None and not boundary.named:
+        raise InputError("boundary is empty. Give boundary.value for all edges, boundary.edges or boundary.named.")
+    given: dict[str, Given | None] = {}
+    with Mistakes() as mistakes:
+        rest = None if boundary.value is None else mistakes.attempt(_condition, boundary.value, "boundary.value", names)
+        if boundary.edges is not None:
+            count = None if labels is None else sum(isinstance(label, int) for label in labels)
+            given["boundary.edges"] = mistakes.attempt(_listed, items(boundary.edges), count, names)
+        for name, entry in boundary.named.items() if labels else ():
+            given[f"boundary.named.{name}"] = mistakes.attempt(_named, name, entry, groups, names)
+    if labels is None:
+        return []
+    if rest is not None and len(given.get("boundary.edges") or ()) == len(labels):
+        raise InputError("boundary has both edges and value, and no edge is left for value. Keep one of them.")
+    found: dict[int, tuple[str, Entry]] = {}
+    for key, pairs in given.items():
+        for edge, entry in pairs or ():
+            if (first := found.setdefault(edge, (key, entry))[0]) != key:
+                remedy = "Put null in its place in boundary.edges." if first == "boundary.edges" else "Keep one of them."
+                raise InputError(f"boundary: edge {labels[edge]} has two conditions, {first} and {key}. {remedy}")
+    entries = [found[edge][1] if edge in found else rest for edge in range(len(labels))]
+    if missing := [str(label) for label, entry in zip(labels, entries, strict=True) if entry is None]:
+        raise InputError(
+            f"boundary: there is no condition on edge {', '.join(missing[:6])}{', ...' * (len(missing) > 6)}. "
+            "Give one under boundary.named, or boundary.value for all that are left."
+        )
+    return [entry for entry in entries if entry is not None]
+
+
+def _condition(entry: Any, key: str, names: Names) -> Condition | Path:
+    if isinstance(entry, dict) and list(entry) == ["file"]:
+        return Path(str(entry["file"]))
+    if isinstance(entry, dict | list):
+        raise InputError(f"{key}: {brief(entry)} is no condition. Give a formula, an equation or {{file: edge.csv}}.")
+    if not is_equation(str(entry)):
+        return Value(Parser(key, names).formula(entry))
+    parser = Parser(key, {**names, "u": U, "u_n": U_N})
+    residual = parser.equation(entry)
+    if any(part.has(U, U_N) for part in parser.differentiated):
+        parser.refuse("differentiates u", "Write the condition with u and u_n.")
+    if residual.has(U_N):
+        return Flux(residual)
+    if not residual.has(U) or residual.diff(U).has(U):
+        parser.refuse("does not give one value of u", "Write it as u = ..., or use u_n.")
+    return Value(-residual.xreplace({U: sympy.S.Zero}) / residual.diff(U))
+
+
+def edge_samples(path: Path, ends: np.ndarray, label: int | str, shared: np.ndarray | None) -> Samples:
+    """The samples on the edge between `ends` (2, 2). The file may also hold those of the `shared` edges."""
+    key = f"boundary, edge {label}"
+    table = read_table(path, key, "xyu")
+
+    def project(start: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        side = end - start
+        t = np.clip((table.points - start) @ side / (side @ side), 0, 1)
+        return t, np.hypot(*(table.points - start - t[:, None] * side).T) / np.hypot(*side)
+
+    t, gaps = project(*ends)
+    nearest = gaps if shared is None else np.min([project(*pair)[1] for pair in shared], axis=0)
+    table.refuse(
+        np.flatnonzero(nearest > ON_EDGE), lambda i: f"{table.point(i)} is not on the edge. Correct or remove the row."
+    )
+    own = np.flatnonzero((gaps <= ON_EDGE) & ((gaps <= nearest + 1e-9) | (np.minimum(t, 1 - t) < gaps / 2)))
+    own = own[np.argsort(t[own], kind="stable")]
+    t, values = t[own], table.columns["u"][own]
+    repeated = np.diff(t) < 1e-9
+    for i in np.flatnonzero(repeated & (np.diff(values) != 0)).tolist():
+        raise InputError(f"{table.row(own[i + 1])}: this point already has the value {values[i]:g}. Remove one row.")
+    if len(t) < 2 or t[0] > 5 * ON_EDGE or t[-1] < 1 - 5 * ON_EDGE:
+        raise InputError(
+            f"{table.source}: the samples do not reach both ends of the edge. Add rows at {ends.tolist()}."
+        )
+    distinct = np.append(True, ~repeated)
+    return Samples(tuple(t[distinct].tolist()), tuple(values[distinct].tolist()))

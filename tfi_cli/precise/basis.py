@@ -1,0 +1,135 @@
+"""The functions on one piece: a constant, pairs of sine units, and powers of the distance from vertices."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from tfi_cli.jet import Jet, Order
+from tfi_cli.trial.corners import holomorphic_jet
+
+HAIR = 1e-16  # derivatives at a vertex are taken this far from it, in sizes of the piece
+POINTS_AT_ONCE = 1024
+
+
+@lru_cache(maxsize=64)
+def sunflower(units: int, radius: float, seed: int) -> np.ndarray:
+    """Wave vectors (units / 2, 2) that fill half a disc, somewhat more densely at its rim. The seed turns them."""
+    j = np.arange(1, units // 2 + 1)
+    angles = np.pi * ((5**0.5 - 1) / 2 * j + np.random.default_rng(seed).random())
+    return radius * (j / len(j))[:, None] ** 0.4 * np.stack([np.cos(angles), np.sin(angles)], axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Powers:
+    """Re and Im of f_p(w) conj(w)^n, with w = frame . (x - origin) positive in the middle of the piece.
+
+    f_p = (w^p - w^k) / (p - k), with k the integer nearest p. It differs from w^p by a polynomial, stays well
+    conditioned as p nears k, and becomes w^k log w there. For p < 0 it is w^p.
+
+    `origins` has a row (x, y, Re frame, Im frame) for each vertex, and `terms` a row (vertex, p, n, whether Re is used).
+    """
+
+    origins: Tensor
+    terms: Tensor
+
+    def __len__(self) -> int:
+        return 2 * len(self.terms)
+
+    @cached_property
+    def _distinct(self) -> tuple[Tensor, Tensor, Tensor]:
+        """The vertex and the p of each f_p, and the f_p of each term."""
+        pairs, which = np.unique(self.terms[:, :2].numpy(), axis=0, return_inverse=True)
+        return torch.tensor(pairs[:, 0]).long(), torch.tensor(pairs[:, 1:]), torch.tensor(which.ravel())
+
+    def _derivatives(self, w: Tensor, order: Order) -> list[Tensor]:
+        vertex, p, _ = self._distinct
+        k, apex = p.round(), w == 0
+        w = torch.where(apex, HAIR, w)
+        log_r, t = ((w.real**2 + w.imag**2).log() / 2)[vertex], w.angle()[vertex]
+        # (w^gap - 1) / gap without cancellation, in real arithmetic, which torch vectorises.
+        gap = torch.where(p == k, 1e-20, p - k)
+        grown, sine, cosine = torch.expm1(gap * log_r), torch.sin(gap / 2 * t), torch.cos(gap / 2 * t)
+        swing = 2 * (1 + grown) * sine
+        quotient = torch.complex((grown - swing * sine) / gap, swing * cosine / gap)
+        lead = torch.where(p < 0, p, k)
+        size, turn = torch.exp(lead * log_r), lead * t
+        power = torch.complex(size * turn.cos(), size * turn.sin())
+        f = power * quotient
+        if (poles := p[:, 0] < 0).any():
+            f[poles], power[poles] = power[poles], 0
+        derivatives = [f]
+        if order > Order.VALUE:
+            inverse = (1 / w)[vertex]
+            derivatives.append((p * f + power) * inverse)
+        if order > Order.GRADIENT:
+            derivatives.append((p * (p - 1) * f + (p + k - 1) * power) * inverse * inverse)
+        if apex.any():
+            derivatives[0] = torch.where(apex[vertex], torch.where((k == 0) & (p > 0), -1 / gap, 0), f)
+        return derivatives
+
+    def jets(self, points: Tensor, order: Order) -> Tensor:
+        """Complex, (channels, terms, M)."""
+        frames, offsets = torch.complex(self.origins[:, 2:4], self.origins[:, 4:]), points - self.origins[:, None, :2]
+        w = frames[:, :1] * offsets[..., 0] + frames[:, 1:] * offsets[..., 1]
+        (vertex, _, which), n = self._distinct, self.terms[:, 2].long()
+        jets = holomorphic_jet(self._derivatives(w, order), frames[vertex], order)[:, which]
+        if (products := n > 0).any():
+            monomials = [conjugate := Jet.affine(w.conj(), frames.conj(), order)]
+            for _ in range(int(n.max()) - 1):
+                monomials.append(monomials[-1] * conjugate)
+            factors = Jet.stack(monomials)[n[products] - 1, vertex[which][products]]
+            jets[:, products] = (Jet(jets[:, products]) * factors).data
+        return jets
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """1, then the cosine and then the sine of `waves` (J, 2) . (x - `centre`), then the `powers`.
+
+    Since x = sum_i lambda_i vertex_i, the units are a layer on the piece's Wachspress coordinates.
+    """
+
+    centre: Tensor
+    waves: Tensor
+    powers: Powers
+
+    def __len__(self) -> int:
+        return 1 + 2 * len(self.waves) + len(self.powers)
+
+    @cached_property
+    def _factors(self) -> tuple[Tensor, Tensor]:
+        """In each channel of a unit, what multiplies it, and what the unit a quarter turn on: (channels, J) each."""
+        a, b = self.waves.T
+        zero = torch.zeros_like(a)
+        even = torch.stack([zero + 1, zero, zero, -a * a - b * b, -a * a, -a * b])
+        return even, torch.stack([zero, a, b, zero, zero, zero])
+
+    def columns(self, points: Tensor, mix: Tensor) -> Tensor:
+        """The combination `mix` (channels, M) of the channels of every function: (len, M)."""
+        angles, (even, odd) = self.waves @ (points - self.centre).T, (f[: len(mix)].T @ mix for f in self._factors)
+        cosine, sine = angles.cos(), angles.sin_()
+        parts = [mix[:1], (even * cosine).addcmul_(odd, sine, value=-1), (even * sine).addcmul_(odd, cosine)]
+        if len(self.powers):
+            jets = torch.view_as_real(self.powers.jets(points, Order(len(mix))))
+            mixed = (jets * mix[:, None, :, None]).sum(0)
+            parts += [mixed[..., 0] * self.powers.terms[:, 3:], mixed[..., 1]]
+        return torch.cat(parts)
+
+    def jets(self, points: Tensor, order: Order, weights: Tensor) -> Tensor:
+        """K combinations `weights` (len, K) of the functions: (channels, K, M)."""
+        count, (even, odd) = len(self.waves), (factor[:order, None] for factor in self._factors)
+        a, b, real, imaginary = weights[1:].T.split([count, count, *[len(self.powers.terms)] * 2], dim=1)
+        of_cosine, of_sine = (even * a + odd * b).flatten(0, 1), (even * b - odd * a).flatten(0, 1)
+        of_powers = torch.complex(real * self.powers.terms[:, 3], -imaginary)
+        blocks = []
+        for block in points.split(POINTS_AT_ONCE):
+            angles = self.waves @ (block - self.centre).T
+            jets = torch.addmm(of_cosine @ angles.cos(), of_sine, angles.sin_()).view(order, -1, len(block))
+            if len(self.powers):
+                jets += (of_powers @ self.powers.jets(block, order)).real
+            jets[0] += weights[0, :, None]
+            blocks.append(jets)
+        return torch.cat(blocks, dim=2)

@@ -1,0 +1,146 @@
+"""A problem's formulas, compiled so that each piece sees its own smooth side of every switch."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import sympy
+import torch
+from sympy import Expr
+from torch import Tensor
+
+from tfi_cli.formula.program import Program
+from tfi_cli.formula.switches import anchored, can_jump, is_spatial
+from tfi_cli.formula.symbols import EIGENVALUE, FIELD, NORMAL, OBSERVED, PLACE, SECOND, U_N, U_X, U_Y, U
+from tfi_cli.geometry.polygon import Polygon
+from tfi_cli.jet import Order
+from tfi_cli.problem.conditions import Flux, Value
+from tfi_cli.problem.forms import Form, compile_form
+from tfi_cli.problem.start import starting_level
+from tfi_cli.problem.statement import Problem
+from tfi_cli.problem.structure import has_harmonic_corners
+
+
+def place_of(points: np.ndarray, anchors: np.ndarray, material: np.ndarray | float) -> Tensor:
+    """The values (8, M) of the symbols of PLACE, with no observation and no normal."""
+    place = np.zeros((len(PLACE), len(points)))
+    place[:2], place[3:5], place[5] = points.T, np.atleast_2d(anchors).T, material
+    return torch.from_numpy(place)
+
+
+def anchor_of(polygon: Polygon) -> np.ndarray:
+    """Off the centre, where a switch that changes nothing is likely to lie."""
+    return polygon.centre + 0.0731 * (polygon.vertices[0] - polygon.centre) + 0.0413 * polygon.sides[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    """Forms in u and the `numbers`: the unknowns, or the eigenvalue."""
+
+    problem: Problem
+
+    @cached_property
+    def numbers(self) -> tuple[str, ...]:
+        return (str(EIGENVALUE),) if self.problem.modes else tuple(self.problem.unknowns)
+
+    def compiled(self, expression: Expr) -> Form:
+        return compile_form(expression, self.numbers)
+
+    @cached_property
+    def equation(self) -> Expr:
+        return anchored(self.problem.equation)
+
+    @cached_property
+    def interior(self) -> Form:
+        return self.compiled(self.equation)
+
+    @cached_property
+    def order(self) -> Order:
+        return max(self.interior.order, Order.LAPLACIAN)
+
+    @cached_property
+    def flux(self) -> tuple[Expr, Expr]:
+        """What is matched across a cut. Without a jump the gradient will do, which may be better behaved."""
+        x, y = flux = self.problem.flux
+        xx, xy, yx, yy = (part.diff(symbol) for part in flux for symbol in (U_X, U_Y))
+        nonlinear = any(slope.has(*FIELD) for slope in (xx, xy, yx, yy))
+        determinant = sympy.S(xx * yy - xy * yx)
+        if not (can_jump(x) or can_jump(y)) and (nonlinear or (determinant.is_Number and determinant <= 0)):
+            return U_X, U_Y
+        return anchored(x), anchored(y)
+
+    @cached_property
+    def across(self) -> tuple[Form, Form]:
+        """The value and the outward flux."""
+        return self.compiled(U), self.compiled(self.flux[0] * NORMAL[0] + self.flux[1] * NORMAL[1])
+
+    @cached_property
+    def conductivity(self) -> Program:
+        """Half the trace of the flux's slopes, from u, its gradient, the numbers and PLACE."""
+        half_trace = (self.flux[0].diff(U_X) + self.flux[1].diff(U_Y)) / 2
+        return Program([half_trace], [*FIELD[:3], *map(sympy.Symbol, self.numbers), *PLACE])
+
+    @cached_property
+    def residuals(self) -> list[Expr]:
+        """What must vanish on each edge. A value that has no formula is OBSERVED."""
+        slope, found = NORMAL[0] * U_X + NORMAL[1] * U_Y, {}
+        for condition in set(self.problem.cells.conditions):
+            formula = anchored(condition.formula, is_spatial) if isinstance(condition, Value | Flux) else OBSERVED
+            found[condition] = formula.xreplace({U_N: slope}) if isinstance(condition, Flux) else U - formula
+        return [found[condition] for condition in self.problem.cells.conditions]
+
+    @cached_property
+    def linear(self) -> bool:
+        """In u, whatever the numbers are."""
+        formulas = {self.equation, *self.flux, *self.residuals}
+        return not any(formula.diff(symbol).has(*FIELD) for formula in formulas for symbol in FIELD)
+
+    @cached_property
+    def has_conjugates(self) -> bool:
+        """Whether the series at a vertex has terms that are not harmonic."""
+        return not has_harmonic_corners(self.equation)
+
+    @cached_property
+    def has_products(self) -> bool:
+        return self.has_conjugates or any(flux.formula.has(U) for flux in self.problem.fluxes.values())
+
+    @property
+    def anisotropic(self) -> bool:
+        return self.order == Order.HESSIAN
+
+    @cached_property
+    def level(self) -> float:
+        """A constant from which u is not too far."""
+        member = self.problem.at(self.problem.unknowns)
+        if self.linear or member.guess is not None or member.fluxes or not member.dirichlet:
+            return 0.0 if self.linear else starting_level(self.problem)
+        t = torch.linspace(0.02, 0.98, 17, dtype=torch.float64)
+        return float(torch.cat([values(t) for values in member.dirichlet.values()]).mean())
+
+    def material(self, points: np.ndarray) -> np.ndarray:
+        regions = self.problem.regions
+        return np.zeros(len(points)) if regions is None else regions.number(points)
+
+    @cached_property
+    def _principal(self) -> Program:
+        return Program([self.equation.diff(s) for s in SECOND], [*FIELD, *map(sympy.Symbol, self.numbers), *PLACE])
+
+    def media(self, place: Tensor, numbers: Tensor) -> tuple[np.ndarray, np.ndarray]:
+        """For a flat u: the `stretch` (M, 2, 2) at each place, and the conductivity (M,) in the stretched plane."""
+        zero = torch.zeros_like(place[0])
+        flat = [zero + (self.level or 1.0), *[zero] * 5]
+        matrices, roundness = stretch(*(part.numpy() for part in self._principal(*flat, *numbers, *place)))
+        k = self.conductivity(*flat[:3], *numbers, *place)[0].abs().numpy() * roundness
+        return matrices, np.where((k > 0) & (k < np.inf), k, 1.0)
+
+
+def stretch(xx: np.ndarray, xy: np.ndarray, yy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The maps (M, 2, 2) of determinant 1 that turn xx u_xx + xy u_xy + yy u_yy into a multiple of the Laplacian, and
+    that multiple over (xx + yy) / 2. Where there is none, the identity.
+    """
+    with np.errstate(all="ignore"):
+        a, b, c = np.array([xx, xy / 2, yy]) * 2 / (xx + yy)
+        root = np.sqrt(a * c - b * b)
+        matrices = np.array([[c + root, -b], [-b, a + root]]) / np.sqrt(2 * (1 + root) * root)
+    elliptic = root > 1e-6
+    return np.where(elliptic[:, None, None], matrices.transpose(2, 0, 1), np.eye(2)), np.where(elliptic, root, 1.0)

@@ -1,0 +1,70 @@
+"""The least squares of all pieces together, ready for any load."""
+
+import torch
+from torch import Tensor
+
+from tfi_cli.precise.factor import Factor
+from tfi_cli.precise.frontal import Frontal
+from tfi_cli.precise.rows import Rows
+
+MOST_STEPS = 30
+
+
+class Operator:
+    """The unknowns on the cuts minimise the sum of |remainder t - load|^2 over the pieces.
+
+    Cholesky's factor of the normal equations has lost half the digits, so it only steers conjugate gradients.
+    """
+
+    def __init__(self, rows: list[Rows], factors: list[Factor]) -> None:
+        self.factors = factors
+        blocks = [[((*sorted(block.segment), block.kind), len(block.fractions)) for block in own.cuts] for own in rows]
+        sizes = dict(pair for own in blocks for pair in own)
+        numbers = {key: number for number, key in enumerate(sizes)}
+        self.count = sum(sizes.values())
+        spans = torch.arange(self.count).split(list(sizes.values()))
+        groups = [[numbers[key] for key, _ in own] for own in blocks]
+        self.indices = [torch.cat([torch.arange(0), *(spans[group] for group in own)]) for own in groups]
+        self._all, self._sizes = torch.cat(self.indices), list(map(len, self.indices))
+        normal = [factor.remainder.T @ factor.remainder for factor in factors]
+        self.frontal = Frontal(normal, self.indices, groups, list(sizes.values()))
+
+    def _apply(self, shared: Tensor) -> Tensor:
+        return torch.cat([f.remainder @ t for f, t in zip(self.factors, shared[self._all].split(self._sizes), strict=True)])
+
+    def _transposed(self, residuals: Tensor) -> Tensor:
+        parts = [f.remainder.T @ r for f, r in zip(self.factors, residuals.split(self._sizes), strict=True)]
+        return residuals.new_zeros(self.count, residuals.shape[1]).index_add_(0, self._all, torch.cat(parts))
+
+    def _shared(self, loads: Tensor) -> Tensor:
+        shared, residuals = loads.new_zeros(self.count, loads.shape[1]), loads
+        direction, before, floor = shared, 1.0, 1e-33 * loads.square().sum(0)
+        for _ in range(MOST_STEPS if self.count else 0):
+            steered = self.frontal.solve(gradient := self._transposed(residuals))
+            gain = (gradient * steered).sum(0)
+            if not (active := gain > 1e-6 * residuals.square().sum(0) + floor).any():
+                break
+            direction, before = torch.where(active, steered + gain / before * direction, 0), gain
+            change = self._apply(direction)
+            length = torch.where(active, (change * residuals).sum(0) / change.square().sum(0), 0)
+            shared, residuals = shared + length * direction, residuals - length * change
+        return shared
+
+    def solve(self, loads: list[Tensor]) -> list[Tensor]:
+        """The weights (len(basis), K) of each piece, for the values (P, K) that its rows should take."""
+        reduced = [factor.reduce(load) for factor, load in zip(self.factors, loads, strict=True)]
+        shared = self._shared(torch.cat([second for _, second in reduced]))
+        return [f.weights(first, shared[i]) for f, (first, _), i in zip(self.factors, reduced, self.indices, strict=True)]
+
+    def weakest(self) -> list[Tensor]:
+        """The weights of a function that is about as large as any whose weighted rows have the norm 1."""
+        generator = torch.Generator().manual_seed(0)
+
+        def noise(count: int) -> Tensor:
+            return torch.randn(count, 1, generator=generator, dtype=torch.float64)
+
+        shared, scale = noise(self.count) * self.frontal.scale, self.frontal.scale
+        for _ in range(3):
+            shared = self.frontal.solve(shared / scale**2)
+            shared /= self._apply(shared).norm()
+        return [f.weights(noise(f.count), shared[i]) for f, i in zip(self.factors, self.indices, strict=True)]

@@ -1,0 +1,172 @@
+"""The points of one piece, and the residual that each of them stands for."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from tfi_cli.formula.symbols import OBSERVED
+from tfi_cli.geometry.partition import Partition, Segment
+from tfi_cli.geometry.quadrature import Rule
+from tfi_cli.precise.equations import Equations, anchor_of, place_of, stretch
+from tfi_cli.problem.forms import Form
+
+Nodes = tuple[np.ndarray, np.ndarray]
+"""Fractions of a segment, from its node of lower number, and the share of its length that each stands for."""
+# The wavenumbers, per diameter, that are typical of what a fit leaves on a segment and inside a piece.
+RIM_WAVENUMBER, INNER_WAVENUMBER = 4.2, 7.1
+
+
+class Block(NamedTuple):
+    """The `rows` on a `segment` that share a `kind`: "edge", or the "value" or "flux" on a cut."""
+
+    segment: Segment
+    kind: str
+    rows: slice
+    fractions: np.ndarray
+
+
+class Linearised(NamedTuple):
+    residuals: Tensor  # (..., P)
+    mix: Tensor  # (channels, ..., P): their slopes by the channels of u
+    by_numbers: Tensor  # (numbers, ..., P)
+
+
+class Scales(NamedTuple):
+    """For each row: residual / `magnitudes` is in the units of u, and times `weights` in those of the root of energy.
+
+    A residual times `flows` is a source or a flux times the area or length of its row. `k` is the conductivity.
+    """
+
+    magnitudes: np.ndarray
+    weights: np.ndarray
+    flows: np.ndarray
+    k: float
+
+
+def _place(equations: Equations, partition: Partition, segment: Segment, points: np.ndarray, material: float) -> Tensor:
+    start, end = partition.at(segment)
+    place = place_of(points, start + 0.4571 * (end - start), material)
+    normal = (end - start)[::-1] * [1, -1] / np.hypot(*(end - start))
+    if (edge := partition.edges.get(segment)) is not None:
+        domain = equations.problem.domain
+        normal = domain.normals[edge]
+        if equations.residuals[edge].has(OBSERVED):
+            t = (points - domain.vertices[edge]) @ domain.sides[edge] / domain.lengths[edge] ** 2
+            place[2] = equations.problem.dirichlet[edge](torch.tensor(t))
+    place.numpy()[6:] = normal[:, None]
+    return place
+
+
+def edge_place(equations: Equations, partition: Partition, segment: Segment, points: np.ndarray) -> Tensor:
+    """PLACE for points on a segment of the boundary. Its formula is anchored on the segment itself."""
+    material = equations.material(partition.polygon(partition.owner[segment]).centre[None])[0]
+    return _place(equations, partition, segment, points, material)
+
+
+def points_on(partition: Partition, segment: Segment, fractions: np.ndarray) -> np.ndarray:
+    """The same to the last bit from either side, and exact at both ends."""
+    start, end = partition.at(sorted(segment))
+    t = fractions[:, None]
+    return np.where(t < 0.5, start + t * (end - start), end - (1 - t) * (end - start))
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """First the `inner` points, then those of the `blocks`: on edges, and last on cuts, values before fluxes.
+
+    `measure` is the area or length of each. `terms` gives a form, its rows and its table.
+    """
+
+    equations: Equations
+    corners: np.ndarray
+    place: Tensor
+    measure: np.ndarray
+    inner: int
+    blocks: list[Block]
+    terms: list[tuple[Form, slice, Tensor]]
+
+    @classmethod
+    def of(cls, equations: Equations, partition: Partition, cell: int, rule: Rule, rim: dict[Segment, Nodes]) -> "Rows":
+        polygon = partition.polygon(cell)
+        anchor = anchor_of(polygon)
+        material = equations.material(anchor[None])[0]
+        groups: dict[tuple[Form, str], list[Segment]] = {}
+        for segment in (segment for segment in rim if segment in partition.edges):
+            groups.setdefault((equations.compiled(equations.residuals[partition.edges[segment]]), "edge"), []).append(segment)
+        if cuts := [segment for segment in rim if segment not in partition.edges]:
+            groups |= {(form, kind): cuts for form, kind in zip(equations.across, ("value", "flux"), strict=True)}
+        places = {s: _place(equations, partition, s, points_on(partition, s, rim[s][0]), material) for s in rim}
+        for cut in cuts:
+            places[cut].numpy()[3:5] = anchor[:, None]
+
+        parts, measures, blocks = [place_of(rule.points, anchor, material)], [rule.weights], []
+        spans, count = [(equations.interior, slice(0, len(rule.points)))], len(rule.points)
+        for (form, kind), segments in groups.items():
+            first = count
+            for segment in segments:
+                fractions, shares = rim[segment]
+                blocks.append(Block(segment, kind, slice(count, count := count + len(shares)), fractions))
+                parts.append(places[segment])
+                measures.append(shares * np.hypot(*np.subtract(*partition.at(segment))))
+            spans.append((form, slice(first, count)))
+        place = torch.cat(parts, dim=1)
+        terms = [(form, rows, form.table_of(place[:, rows].unbind())) for form, rows in spans]
+        return cls(equations, polygon.vertices, place, np.concatenate(measures), len(rule.points), blocks, terms)
+
+    def __len__(self) -> int:
+        return len(self.measure)
+
+    @cached_property
+    def points(self) -> Tensor:
+        return self.place[:2].T.contiguous()
+
+    @cached_property
+    def cuts(self) -> list[Block]:
+        return [block for block in self.blocks if block.kind != "edge"]
+
+    def linearise(self, jets: Tensor, numbers: Tensor) -> Linearised:
+        """About the jets (channels, ..., P) of u."""
+        found = Linearised(torch.empty_like(jets[0]), torch.zeros_like(jets), jets.new_empty(len(numbers), *jets.shape[1:]))
+        for form, rows, table in self.terms:
+            value, slopes, by_numbers = form(jets[form.channels, ..., rows], numbers, table)
+            found.residuals[..., rows], found.mix[form.channels, ..., rows] = value, slopes
+            if by_numbers is not None:
+                found.by_numbers[..., rows] = by_numbers
+        return found
+
+    def scales(self, jets: Tensor, numbers: Tensor, mix: Tensor) -> Scales:
+        """Lengths are measured where the equation is isotropic. The mean square of a residual in the units of u counts
+        with the conductivity, and on a segment that is long for the piece's area with length^2 / area times that.
+        """
+        inner, slopes = slice(0, self.inner), np.abs(mix.numpy())
+        laplacian, xx, xy = np.pad(mix.numpy()[3:, inner], [(0, 6 - len(mix)), (0, 0)])
+        (matrix,), (roundness,) = stretch(*(part.mean(keepdims=True) for part in (laplacian + xx, xy, laplacian)))
+        own = _positive((np.abs(laplacian + xx) + np.abs(laplacian)) / 2 + np.abs(xy) * (laplacian == 0)) * roundness
+        k = _positive(self.equations.conductivity(*jets[:3], *numbers, *self.place)[0].abs().numpy()) * roundness
+        corners = (self.corners - self.corners[0]) @ matrix.T
+        diameter, area = np.hypot(*(corners[:, None] - corners).T).max(), self.measure[inner].sum()
+
+        magnitudes, energies, flows = np.empty((3, len(self)))
+        drift, wavenumber = np.hypot(slopes[1], slopes[2]), INNER_WAVENUMBER / diameter
+        magnitudes[inner] = ((own * wavenumber + drift[inner]) * wavenumber + slopes[0, inner]) * diameter / area**0.5
+        energies[inner], flows[inner] = k[inner] / area, k[inner] / own
+        for block in self.blocks:
+            rows, length = block.rows, self.measure[block.rows].sum()
+            n_x, n_y = self.place[6:, rows.start].tolist()
+            stretched = np.hypot(*(matrix @ [n_y, -n_x])) * length
+            by_flux = np.abs(n_x * mix.numpy()[1, rows] + n_y * mix.numpy()[2, rows]) + 1e-6 * drift[rows]
+            by_flux *= RIM_WAVENUMBER * length / stretched**2
+            magnitudes[rows] = _positive(slopes[0, rows] + by_flux)
+            energies[rows] = k[rows] * max(stretched**2 / area, 1) / length
+            flows[rows] = k[rows] * RIM_WAVENUMBER / length * by_flux / magnitudes[rows] ** 2
+        return Scales(magnitudes, np.sqrt(energies * self.measure) / magnitudes, flows * self.measure, float(k.mean()))
+
+
+def _positive(sizes: np.ndarray) -> np.ndarray:
+    """Kept away from 0, where an equation degenerates."""
+    typical = sizes.mean()
+    return np.maximum(sizes, 1e-6 * typical) if 0 < typical < np.inf else np.ones_like(sizes)
