@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 from torch import Tensor
 
+from tfi_cli.geometry.partition import Partition
 from tfi_cli.jet import Jet, Order
 from tfi_cli.problem.statement import Problem, Setting
 
@@ -21,6 +22,9 @@ class Solved(Protocol):
 
     def jet(self, points: Tensor, order: Order, setting: Setting, mode: int = 0) -> Jet: ...
 
+    def pieces(self, setting: Setting) -> Partition:
+        """Convex cells, within each of which u is smooth."""
+
     def unknown_values(self) -> dict[str, float]: ...
 
     def export(self) -> dict[str, Any]:
@@ -28,7 +32,7 @@ class Solved(Protocol):
 
 
 class Record(NamedTuple):
-    """One epoch, or one size of the wide layer."""
+    """One epoch, or one solve on the pieces."""
 
     step: int
     phase: str

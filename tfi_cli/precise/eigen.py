@@ -1,103 +1,127 @@
-"""One level of the precise recipe for an eigenproblem: Rayleigh-Ritz in the span of the expansion."""
+"""One round for an eigenproblem: block Lanczos on the inverse of the operator, shifted below its spectrum."""
 
-from math import ceil, inf
+from math import inf
 
+import numpy as np
 import torch
-from sympy import Expr
 from torch import Tensor
 
-from tfi_cli.formula.program import of_position
-from tfi_cli.geometry.quadrature import corner_rule
 from tfi_cli.jet import Order
-from tfi_cli.precise.growth import Level, probes
-from tfi_cli.precise.newton import POINTS_AT_ONCE
-from tfi_cli.precise.sizes import Precise, Size
-from tfi_cli.precise.triangle import Triangle
-from tfi_cli.problem.structure import linear_parts
-from tfi_cli.trial.model import Model
-from tfi_cli.trial.terms import rim_rule
+from tfi_cli.precise.growth import Round
+from tfi_cli.precise.newton import EXACT, first_jets, linearised
+from tfi_cli.precise.patchwork import Patchwork
+from tfi_cli.precise.residuals import SAFETY, fresh_residuals
+from tfi_cli.precise.solution import Pieces
+from tfi_cli.problem.statement import Problem
+from tfi_cli.problem.structure import linear_parts, sampled
 
-SPARE_MODES = 4  # so that a repeated eigenvalue at the end of the list can be compared between levels
-PENALTY = 1e12  # holds the span to the Dirichlet conditions; costs eigenvalues a few 1e-12
-CUT = 1e-9  # of the largest singular value; the rounding in smaller ones would lower the eigenvalues
+SPARE_MODES = 4
+DEPTH, RESTARTS = 12, 8
+BLIND = 1e-3  # pieces that follow the response to an even load no better than this may hide a mode
 
 
-def _factors(model: Model, recipe: Precise, size: Size) -> tuple[Tensor, Tensor, Tensor, float]:
-    """A basis T, matrices A and M, and a shift: for coefficients T z, |A z|^2 = energy + shift * mass, |M z|^2 = mass.
+def _shift(problem: Problem) -> tuple[float, float]:
+    """A number below all eigenvalues, and one that is about as large as the lowest is above it."""
+    parts = linear_parts(problem)
+    assert parts is not None
+    xx, yy, c, m = sampled(problem, *parts.conductivity[::2], parts.reaction, parts.mass)
+    unit = float((xx + yy).min() / m.max()) / problem.domain.diameter**2
+    return float((c / m).min()) - unit, unit
 
-    QR on the square roots of the integrands orthogonalises the basis without ever squaring its condition number.
+
+class _Inverse:
+    """v -> u with (A - shift m) u = m v. Vectors hold values at the inner points, times the roots of their masses."""
+
+    def __init__(self, work: Patchwork) -> None:
+        jets, self.pieces = first_jets(work, None), work.pieces
+        self.operator = work.operator(jets, [form.mix for form in linearised(work, jets)], EXACT)
+        self.loads = [-form.by_numbers[0] for form in linearised(work, [u + (torch.arange(len(u)) == 0)[:, None] for u in jets])]
+        triples = zip(self.pieces, self.loads, self.operator.factors, strict=True)
+        self.roots = [(load.abs() * torch.from_numpy(f.scales.flows))[: p.rows.inner, None].sqrt() for p, load, f in triples]
+        self.values = [
+            piece.basis.columns(piece.rows.points[: len(root)], root.T).T for piece, root in zip(self.pieces, self.roots, strict=True)
+        ]
+
+    def weights(self, vectors: Tensor) -> list[Tensor]:
+        loads = []
+        for load, root, part in zip(self.loads, self.roots, vectors.split(list(map(len, self.roots))), strict=True):
+            loads.append(load[:, None] * torch.nn.functional.pad(part / root, (0, 0, 0, len(load) - len(root))))
+        return self.operator.solve(loads)
+
+    def vectors(self, weights: list[Tensor]) -> Tensor:
+        return torch.cat([values @ own for values, own in zip(self.values, weights, strict=True)])
+
+
+def _lanczos(inverse: _Inverse, block: Tensor, wanted: int, accuracy: float) -> tuple[Tensor, Tensor]:
+    """The largest eigenvalues of the inverse, and their vectors."""
+    size = block.shape[1]
+    for _ in range(RESTARTS):
+        basis, images = block[:, :0], block[:, :0]
+        for _ in range(max(1, min(DEPTH, len(block) // size - 1))):
+            for _ in range(2):
+                block = torch.linalg.qr(block - basis @ (basis.T @ block)).Q
+            basis, images = torch.cat([basis, block], dim=1), torch.cat([images, block := inverse.vectors(inverse.weights(block))], dim=1)
+            projected = basis.T @ images
+            values, mixtures = (part[..., -size:].flip(-1) for part in torch.linalg.eigh((projected + projected.T) / 2))
+            outside = images @ mixtures[:, :wanted] - basis @ (projected @ mixtures[:, :wanted])
+            if (outside.norm(dim=0) <= accuracy * values[:wanted]).all():
+                return values, basis @ mixtures
+        block = basis @ mixtures
+    return values, block
+
+
+def _first_block(inverse: _Inverse, start: Pieces | None, size: int) -> Tensor:
+    roots = torch.cat(inverse.roots)
+    block = roots * torch.randn(len(roots), size, generator=torch.Generator().manual_seed(0), dtype=torch.float64)
+    if start is not None:
+        known = [start.within(start.cell_at(p.polygon.centre), p.rows.points[: p.rows.inner], Order.VALUE)[0].T for p in inverse.pieces]
+        block[:, : len(start.eigenvalues)] = roots * torch.cat(known)
+    return block
+
+
+def modes(work: Patchwork, start: Pieces | None, tolerance: float) -> Round:
+    """An eigenvalue is off by the work that the residuals do on its mode, to first order."""
+    problem = work.equations.problem
+    wanted, (shift, unit) = problem.modes or 1, _shift(problem)
+    work.numbers = work.numbers.new_tensor([shift])
+    inverse = _Inverse(work)
+    even = torch.cat(inverse.roots)
+    block = _first_block(inverse, start, min(wanted + SPARE_MODES, len(even) // 2))
+    values, vectors = _lanczos(inverse, block, wanted, max(tolerance**0.5 / 1000, 1e-11))
+    if len(values) < wanted:
+        weights = inverse.weights(vectors)
+        return Round(Pieces.of(work, weights, (1 / values + shift).tolist()), np.ones(len(weights)), inf, inf, inf)
+    weights = inverse.weights(vectors[:, :wanted])
+    found = inverse.vectors(weights)
+    signs = (found / even).gather(0, (found / even).abs().argmax(0, keepdim=True)).sign()
+    weights, eigenvalues = [own * signs / found.norm(dim=0) for own in weights], 1 / values + shift
+
+    with np.errstate(all="ignore"):
+        residuals = fresh_residuals(work, weights, eigenvalues[None, :wanted, None])
+    sizes = np.maximum(eigenvalues[:wanted].abs().numpy(), max(unit, float(eigenvalues[wanted] - shift) / 100 if len(values) > wanted else 0))
+    errors = SAFETY * residuals.errors / residuals.peaks
+    shares = 2 * residuals.works / sizes
+    relative = float((shares.sum(axis=0) + 10 * errors.max(axis=0) ** 2).max()) + 1e-14
+    blame = (shares.sum(axis=0) * shares / shares.max(axis=0).clip(1e-300) + 10 * errors**2).max(axis=1)
+    if (unseen := _unseen_mass(work)).max() > BLIND:
+        relative, blame = max(relative, float(unseen.max())), np.maximum(blame, unseen * (unseen > BLIND))
+    estimate = float((10 * SAFETY * residuals.errors).max())
+    return Round(Pieces.of(work, weights, eigenvalues[:wanted].tolist()), blame, float(eigenvalues[0]), estimate, relative)
+
+
+def _unseen_mass(work: Patchwork) -> np.ndarray:
+    """For each piece, how differently its own points and fresh ones add up the terms in u, against its stiffness.
+
+    A well or a weight that the points miss can hold a mode of its own, in a place where the modes found are all 0.
     """
-    problem, polygon, expansion, parts = (
-        model.problem,
-        model.problem.polygon,
-        model.expansion,
-        linear_parts(model.problem),
-    )
-    assert expansion is not None and parts is not None
-    weakest = min(min(corner.exponents(4), default=4) for corner in problem.corners)
-    grading = size.grading(power=min(max(ceil(2.4 / weakest), 2), 4), per_fold=3)
-    count = getattr(recipe.sampler, "points", None) or round(2.5 * grading.power * len(expansion))
-    rule = corner_rule(polygon, count, grading, least=8)
-    points, weights = torch.tensor(rule.points).to(model.unknowns), torch.tensor(rule.weights).to(model.unknowns)
-
-    def at(expression: Expr, where: Tensor) -> Tensor:
-        return of_position(expression)(where)
-
-    xx, xy, yy, c, m = (at(part, points) for part in (*parts.conductivity, parts.reaction, parts.mass))
-    shift = float((xx + yy).mean() / m.mean() / polygon.diameter**2 + (-c / m).max())
-    mix = points.new_zeros(3, Order.GRADIENT, len(points))  # the mass, and the Cholesky factor of the conductivity
-    mix[0, 0], mix[1, 1], mix[1, 2], mix[2, 2] = m.sqrt(), xx.sqrt(), xy / xx.sqrt(), (yy - xy**2 / xx).sqrt()
-    block = recipe.optimizer.block(len(expansion)) // 2
-    energy, mass = (Triangle(len(expansion), rows * len(points), block, points) for rows in (4, 1))
-    for start in range(0, len(points), POINTS_AT_ONCE):
-        rows = slice(start, start + POINTS_AT_ONCE)
-        value, *gradient = expansion.columns(points[rows], mix[..., rows] * weights[rows].sqrt())
-        mass.add(value)
-        for columns in (value * (c[rows] / m[rows] + shift).sqrt(), *gradient):
-            energy.add(columns)
-    penalties: list[Tensor] = []
-    for edge in range(len(polygon)):
-        rim = rim_rule(polygon, edge, count, grading)
-        where, lengths = torch.tensor(rim.points).to(points), torch.tensor(rim.weights).to(points)
-        beta = at(parts.robin[edge][0], where) if edge in parts.robin else PENALTY / polygon.width
-        columns = expansion.columns(where, (lengths * beta * at(parts.conductivity[0], where)).sqrt()[None, None])[0]
-        (energy.add if edge in parts.robin else penalties.append)(columns)
-    # The penalty comes in only after the SVD: in one factorisation with it, the energy would drown in its rounding.
-    factor = energy.compress()
-    _, singular, directions = torch.linalg.svd(factor / energy.norms())
-    basis = (directions / singular[:, None])[singular > CUT * singular[0]].T / energy.norms()[:, None]
-    penalised = torch.linalg.qr(torch.cat([*penalties, factor.T], dim=1).T @ basis, mode="r").R
-    return basis, penalised, mass.compress() @ basis, shift
-
-
-def rayleigh_ritz(model: Model, recipe: Precise, size: Size, before: list[Level]) -> Level:
-    """The errors are estimated by the change since the level before, whose basis and quadrature were different."""
-    wanted = model.problem.modes or 1
-    basis, energy, mass, shift = _factors(model, recipe, size)
-    ratio = torch.linalg.solve_triangular(energy, mass, upper=True, left=False)
-    inverses, vectors = (part[..., -wanted - SPARE_MODES :].flip(-1) for part in torch.linalg.eigh(ratio.T @ ratio))
-    coefficients = (basis @ torch.linalg.solve_triangular(energy, vectors, upper=True) / inverses.sqrt()).T
-    model.eigenvalues = (1 / inverses - shift).tolist()
-    model.modes = torch.cat([torch.ones_like(coefficients[:, :1]), coefficients], dim=1).cpu()
-    points = probes(model, 1000 + 10 * wanted)
-
-    def shapes(of: Model, count: int) -> Tensor:
-        count = min(count, len(of.eigenvalues))
-        return torch.stack([of.jet(points, Order.VALUE, {}, mode).value for mode in range(count)], dim=1).cpu()
-
-    new = shapes(model, wanted)
-    model.modes[:wanted] *= new.gather(0, new.abs().argmax(0, keepdim=True)).sign().T
-    if not before or len(before[-1].model.eigenvalues) < wanted:
-        return Level(model, model.eigenvalues[0], inf, inf, inf)
-    span = torch.linalg.qr(shapes(before[-1].model, len(before[-1].model.eigenvalues))).Q
-    estimate = 3 * float((new - span @ (span.T @ new)).abs().max())
-
-    def change(level: Level) -> float:
-        pairs = zip(model.eigenvalues[:wanted], level.model.eigenvalues, strict=False)
-        return max(abs(a - b) / max(abs(a), abs(shift) / 100) for a, b in pairs)  # 0 has no relative error
-
-    # Two coarse solves can agree by chance, so a few digits need a third to vouch for them.
-    relative = 2 * change(before[-1])
-    if relative > 1e-7:
-        relative = max(relative, 3 * change(before[-2]) if len(before) > 1 else relative**0.5)
-    return Level(model, model.eigenvalues[0], estimate, estimate, relative + 10 / PENALTY)
+    found = []
+    for piece in work.pieces:
+        totals = []
+        for rows in (piece.rows, piece.fresh(work.partition, work.numbers, set())):
+            one = torch.zeros(work.equations.order, len(rows), dtype=torch.float64)
+            one[0] = 1
+            form, inner = rows.linearise(one, work.numbers), slice(0, rows.inner)
+            stiffness = form.mix[3, inner].abs().numpy()
+            totals.append(form.mix[0, inner].numpy() / stiffness @ rows.measure[inner])
+        found.append(abs(totals[0] - totals[1]) / (100 + abs(totals[0])))
+    return np.array(found)

@@ -43,6 +43,10 @@ class Equations:
     def numbers(self) -> tuple[str, ...]:
         return (str(EIGENVALUE),) if self.problem.modes else tuple(self.problem.unknowns)
 
+    @cached_property
+    def symbols(self) -> list[sympy.Symbol]:
+        return list(map(sympy.Symbol, self.numbers))
+
     def compiled(self, expression: Expr) -> Form:
         return compile_form(expression, self.numbers)
 
@@ -78,7 +82,7 @@ class Equations:
     def conductivity(self) -> Program:
         """Half the trace of the flux's slopes, from u, its gradient, the numbers and PLACE."""
         half_trace = (self.flux[0].diff(U_X) + self.flux[1].diff(U_Y)) / 2
-        return Program([half_trace], [*FIELD[:3], *map(sympy.Symbol, self.numbers), *PLACE])
+        return Program([half_trace], [*FIELD[:3], *self.symbols, *PLACE])
 
     @cached_property
     def residuals(self) -> list[Expr]:
@@ -104,6 +108,13 @@ class Equations:
     def has_products(self) -> bool:
         return self.has_conjugates or any(flux.formula.has(U) for flux in self.problem.fluxes.values())
 
+    @cached_property
+    def has_moving_vertices(self) -> bool:
+        """Whether an unknown may change an exponent, or the jump of a value."""
+        parts = [*(self.equation.diff(symbol) for symbol in SECOND), *self.flux]
+        varying = any(part.has(*self.symbols) and (self.anisotropic or part.has(*PLACE[3:])) for part in parts)
+        return varying or any(isinstance(c, Value) and c.formula.has(*self.symbols) for c in self.problem.conditions)
+
     @property
     def anisotropic(self) -> bool:
         return self.order == Order.HESSIAN
@@ -123,7 +134,7 @@ class Equations:
 
     @cached_property
     def _principal(self) -> Program:
-        return Program([self.equation.diff(s) for s in SECOND], [*FIELD, *map(sympy.Symbol, self.numbers), *PLACE])
+        return Program([self.equation.diff(s) for s in SECOND], [*FIELD, *self.symbols, *PLACE])
 
     def media(self, place: Tensor, numbers: Tensor) -> tuple[np.ndarray, np.ndarray]:
         """For a flat u: the `stretch` (M, 2, 2) at each place, and the conductivity (M,) in the stretched plane."""

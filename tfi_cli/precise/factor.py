@@ -18,7 +18,7 @@ def moments(rows: Rows, scales: Scales) -> Tensor:
     with np.errstate(invalid="ignore"):
         density = np.nan_to_num(rows.measure / scales.weights)
     found = np.zeros((3 + 2 * len(rows.blocks), len(rows)))
-    offsets = rows.points[: rows.inner].numpy() - rows.corners.mean(axis=0)
+    offsets = rows.points[: rows.inner].numpy() - rows.polygon.centre
     inner = np.column_stack([np.ones(rows.inner), offsets]) * (scales.flows / scales.weights)[: rows.inner, None]
     found[:3, : rows.inner] = np.linalg.qr(inner)[0].T
     for i, block in enumerate(rows.blocks):
@@ -45,12 +45,11 @@ class Factor:
     @classmethod
     def of(cls, basis: Basis, rows: Rows, mix: Tensor, scales: Scales, device: torch.device) -> "Factor":
         weights, tests = torch.from_numpy(scales.weights), CONSERVATION * moments(rows, scales)
-        signs = [np.full(len(b.fractions), 1.0 if b.kind == "flux" and b.segment[0] > b.segment[1] else -1.0) for b in rows.cuts]
-        count, shared, first, last = len(basis), sum(map(len, signs)), len(tests), len(tests) + len(rows)
+        count, shared, first, last = len(basis), len(rows.signs), len(tests), len(tests) + len(rows)
         matrix = mix.new_zeros(count + shared, last + count)  # transposed, as LAPACK stores it
         matrix[:count, first:last] = columns = basis.columns(rows.points, mix * weights)
         if shared:
-            matrix[count:, last - shared : last].diagonal().copy_(weights[-shared:] * torch.from_numpy(np.concatenate(signs)))
+            matrix[count:, last - shared : last].diagonal().copy_(-weights[-shared:] * rows.signs)
         norms = columns.norm(dim=1)
         norms[0] *= 1e-6  # an offset, such as that of kelvins, must cost nothing
         matrix[:count, last:].diagonal().copy_(torch.where(norms > 0, RIDGE * norms, RIDGE * weights.norm()))
@@ -58,10 +57,6 @@ class Factor:
         reflectors = torch.geqrf(matrix.T.to(device))
         remainder = reflectors[0][count : count + shared, count:].triu().cpu()
         return cls(mix, scales, tests, reflectors, count, remainder)
-
-    @property
-    def megabytes(self) -> float:
-        return 8e-6 * (self.reflectors[0].numel() + 3 * self.remainder.numel() + self.moments.numel())
 
     def reduce(self, loads: Tensor) -> tuple[Tensor, Tensor]:
         """From the values (P, K) that the rows should take, those for the two block rows of R."""

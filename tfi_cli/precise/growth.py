@@ -1,95 +1,154 @@
-"""Grow the wide layer until the error estimate meets the tolerance, stops improving, or would pass a cap."""
+"""Solve and refine until the error estimate meets the tolerance, stops improving, or would pass a cap."""
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, replace
 from math import inf
+from typing import NamedTuple
 
+import numpy as np
 import torch
 
-from tfi_cli.geometry.mesh import fan
-from tfi_cli.precise.sizes import Precise, Size
-from tfi_cli.problem.statement import Problem
+from tfi_cli.jet import Order
+from tfi_cli.precise.patchwork import Patchwork
+from tfi_cli.precise.refinement import refine
+from tfi_cli.precise.solution import Pieces
 from tfi_cli.progress import Observer, Outcome, Record, State
-from tfi_cli.trial.model import Model
 
-MOST_LEVELS = 16
+MOST_ROUNDS = 80
 CONVERGED = "the error estimate meets the tolerance"
+STALLED = "the error estimate stopped improving"
 
 
 @dataclass(frozen=True)
-class Level:
-    """One solve. `bound` and the sharper `estimate` are for u; `relative` steers the growth; a `fault` ends it."""
+class Round:
+    """One solve. `estimate` is for u, `relative` steers the growth, and `blame` is each piece's part in that."""
 
-    model: Model
+    solution: Pieces
+    blame: np.ndarray
     loss: float
-    bound: float
     estimate: float
     relative: float
-    seconds: float = 0.0
     fault: str | None = None
 
     def export(self) -> State:
-        return {field.name: getattr(self, field.name) for field in fields(self)} | {"model": self.model.export()}
+        plain = {name: getattr(self, name) for name in ("loss", "estimate", "relative", "fault")}
+        return plain | {"solution": self.solution.export(), "blame": self.blame.tolist()}
+
+    def outcome(self, reason: str, interrupted: bool = False) -> Outcome:
+        if self.fault:
+            return Outcome(self.solution, self.loss, self.fault, interrupted=interrupted, failed=True)
+        return Outcome(self.solution, self.loss, reason, self.estimate, self.relative, interrupted)
 
 
-Fit = Callable[[Model, Precise, Size, list[Level]], Level]
-"""Trains a model of one size, given the levels before it."""
+Solver = Callable[[Patchwork, Pieces | None, float], Round]
+"""From the pieces, an earlier solution and the tolerance."""
 
 
-def probes(model: Model, count: int, delta: float = 0) -> torch.Tensor:
-    return torch.tensor(fan(model.problem.polygon.shrunk(delta), count).points).to(model.unknowns)
+class Entry(NamedTuple):
+    relative: float
+    megabytes: float  # of the factors that were new
+    seconds: float
+    faulty: bool
 
 
-def _reason_to_stop(levels: list[Level], recipe: Precise) -> str | None:
-    if not levels or (len(levels) == 1 and levels[0].model.problem.modes):  # eigenvalues are judged by a second solve
-        return None
-    relatives = [level.relative for level in levels]
-    if relatives[-1] <= recipe.tolerance and not levels[-1].fault:
-        return CONVERGED
-    if len(levels) > 1 and levels[-1].fault and levels[-2].fault:
-        return levels[-1].fault
-    if (recipe.wide.units and recipe.wide.radius) or len(levels) == MOST_LEVELS:
-        return "the layer has reached the size that was set"
-    # Before the solution is resolved at all, the estimate may stand still for many levels; at round-off, one is enough.
-    for threshold, patience in [(1e-8, 1), (1e-3, 2)]:
-        earlier = min(relatives[:-patience], default=inf)
-        if earlier < threshold and min(relatives[-patience:]) > earlier / 2:
-            return "the error estimate stopped improving"
-    if sum(level.seconds for level in levels) + 4 * levels[-1].seconds > recipe.optimizer.max_seconds:
-        return "a larger layer would pass optimizer.max_seconds"
-    return None
+def _contradiction(old: Round, new: Round) -> float:
+    """How many times further two solutions are apart than their estimates allow."""
+    if old.solution.eigenvalues:
+        pairs = np.array([old.solution.eigenvalues, new.solution.eigenvalues[: len(old.solution.eigenvalues)]])
+        return float(np.abs(pairs[0] - pairs[1]).max() / np.abs(pairs).max() / (old.relative + new.relative))
+    points = torch.tensor(np.array([polygon.centre for polygon in new.solution.partition.polygons()[-40:]]))
+    distance = (old.solution.plain(points, Order.VALUE) - new.solution.plain(points, Order.VALUE)).abs().max()
+    return float(distance) / (old.estimate + new.estimate or inf)
 
 
-@torch.no_grad()
-def grow(problem: Problem, recipe: Precise, fit: Fit, observer: Observer, state: State | None = None) -> Outcome:
-    levels = [
-        Level(**saved | {"model": Model.restore(problem, recipe.kind, None, saved["model"]).to(recipe.device)})
-        for saved in (state or {}).get("levels", [])
-    ]
-    interrupted = False
+@dataclass
+class Growth:
+    """The `last` solve always stands. If it shows an earlier estimate to have been too low, later ones are raised by
+    that much `distrust`.
+    """
 
-    def progress() -> State:
-        return {"levels": [level.export() for level in levels]}
+    work: Patchwork
+    solver: Solver
+    last: Round | None = None
+    entries: list[Entry] = field(default_factory=list)
+    distrust: float = 1.0
 
-    while not (reason := _reason_to_stop(levels, recipe)):
-        if levels and (interrupted := observer.checkpoint(progress)):
-            reason = f"stopped on request after level {len(levels)}"
-            break
-        size = recipe.size(problem, len(levels))
-        started, model = time.perf_counter(), recipe.untrained(problem, size)
-        if (columns := len(model.expansion or ())) > recipe.optimizer.max_columns() and levels:
-            reason = "a larger layer would pass optimizer.max_megabytes"
-            break
-        levels.append(replace(fit(model, recipe, size, levels), seconds=time.perf_counter() - started))
-        scalars = {"loss": levels[-1].loss, "relative_estimate": levels[-1].relative, "columns": columns}
-        scalars |= {f"unknowns/{name}": value for name, value in model.unknown_values().items()}
-        observer.record([Record(len(levels), "LeastSquares", scalars)], None, model)
+    def export(self) -> State:
+        assert self.last is not None
+        entries = [list(entry) for entry in self.entries]
+        return {"pieces": self.work.export(), "last": self.last.export(), "entries": entries, "distrust": self.distrust}
 
-    observer.checkpoint(progress)
-    best = (
-        levels[-1] if levels[-1].fault == reason else min(levels, key=lambda level: (bool(level.fault), level.relative))
-    )
-    if best.fault:
-        return Outcome(best.model.cpu(), best.loss, best.fault, interrupted=interrupted, failed=True)
-    return Outcome(best.model.cpu(), best.loss, reason, best.estimate, best.relative, interrupted)
+    def resume(self, state: State) -> None:
+        """`work` must have been made from the state's pieces."""
+        problem, saved = self.work.equations.problem, state["last"]
+        solution = Pieces.restore(problem, self.work.recipe.kind, saved["solution"])
+        self.last = Round(**saved | {"solution": solution, "blame": np.array(saved["blame"])})
+        self.entries, self.distrust = [Entry(*entry) for entry in state["entries"]], state["distrust"]
+        self.work.update()
+
+    def solve(self, tolerance: float, megabytes: float, compare: bool = True) -> Round:
+        started, old = time.perf_counter(), self.last
+        new = self.solver(self.work, None if old is None or old.fault else old.solution, tolerance)
+        new = replace(new, estimate=self.distrust * new.estimate, relative=self.distrust * new.relative)
+        if compare and old is not None and max(old.relative, new.relative) < 1e-2 and (factor := min(_contradiction(old, new), 100)) > 1:
+            self.distrust *= 2 * factor
+            new = replace(new, estimate=2 * factor * new.estimate, relative=2 * factor * new.relative)
+        self.entries.append(Entry(new.relative, megabytes, time.perf_counter() - started, new.fault is not None))
+        self.last = new
+        return new
+
+    def _reason_to_stop(self, tolerance: float, entries: list[Entry]) -> str | None:
+        assert self.last is not None
+        if self.last.fault:
+            return self.last.fault if len(entries) > 1 and entries[-2].faulty else None
+        if self.last.relative <= tolerance:
+            return CONVERGED
+        if self.work.recipe.wide.units and self.work.recipe.wide.radius:
+            return "the layer has the size that was set"
+        # Before the solution is resolved at all, the estimate may stand still for long; near round-off it may not.
+        best = max(i for i, entry in enumerate(entries) if entry.relative < min([e.relative for e in entries[:i]], default=inf) / 2 or not i)
+        since, before = (sum(entry.megabytes for entry in part) for part in (entries[best + 1 :], entries[: best + 1]))
+        rounds, level = len(entries) - 1 - best, entries[best].relative
+        stalled = (level < 1e-8 and rounds >= 2 and since > before / 2) or (level < 1e-4 and rounds >= 4 and since > 2 * before)
+        return STALLED if stalled or len(entries) >= MOST_ROUNDS else None
+
+    def _reason_not_to_refine(self, tolerance: float, deadline: float) -> tuple[str | None, float]:
+        """Refines if there is none; the megabytes of the new factors come with it."""
+        assert self.last is not None
+        work, blame = self.work, self.last.blame
+        kept = work.partition, dict(work.levels), work.pieces
+        work.partition = work.partition.copy()
+        excess = min(self.last.relative / tolerance, 1e30)
+        if not refine(work, self.last.solution, excess * blame / blame.max() if blame.any() else excess + blame):
+            return STALLED, 0.0
+        new, reason = sum(piece.megabytes for piece in work.update()), None
+        rate = sum(entry.seconds for entry in self.entries) / sum(entry.megabytes for entry in self.entries)
+        if sum(piece.megabytes for piece in work.pieces) > work.recipe.optimizer.max_megabytes:
+            reason = "more pieces would pass optimizer.max_megabytes"
+        elif time.perf_counter() + rate * new > deadline:
+            reason = "more pieces would pass optimizer.max_seconds"
+        if reason:
+            work.partition, work.levels, work.pieces = kept
+        return reason, new
+
+    def run(self, tolerance: float, observer: Observer, again: bool = False) -> Outcome:
+        """`again` starts with a solve on the present pieces, for unknowns that have moved."""
+        deadline = time.perf_counter() + self.work.recipe.optimizer.max_seconds - sum(e.seconds for e in self.entries)
+        first = len(self.entries) if again else 0
+        if self.last is None or again:
+            self._report(self.solve(tolerance, sum(piece.megabytes for piece in self.work.update()), False), observer)
+        assert self.last is not None
+        while not (reason := self._reason_to_stop(tolerance, self.entries[first:])):
+            if observer.checkpoint(self.export):
+                return self.last.outcome(f"stopped on request after {len(self.entries)} solves", interrupted=True)
+            reason, megabytes = self._reason_not_to_refine(tolerance, deadline)
+            if reason:
+                break
+            self._report(self.solve(tolerance, megabytes), observer)
+        observer.checkpoint(self.export)
+        return self.last.outcome(reason)
+
+    def _report(self, found: Round, observer: Observer) -> None:
+        scalars = {"loss": found.loss, "relative_estimate": found.relative} | found.solution.sizes()
+        observer.record([Record(len(self.entries), "LeastSquares", scalars)], None, found.solution)

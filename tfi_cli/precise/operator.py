@@ -1,5 +1,7 @@
 """The least squares of all pieces together, ready for any load."""
 
+from math import inf
+
 import torch
 from torch import Tensor
 
@@ -17,12 +19,12 @@ class Operator:
     """
 
     def __init__(self, rows: list[Rows], factors: list[Factor]) -> None:
-        self.factors = factors
+        self.rows, self.factors = rows, factors
         blocks = [[((*sorted(block.segment), block.kind), len(block.fractions)) for block in own.cuts] for own in rows]
         sizes = dict(pair for own in blocks for pair in own)
         numbers = {key: number for number, key in enumerate(sizes)}
         self.count = sum(sizes.values())
-        spans = torch.arange(self.count).split(list(sizes.values()))
+        spans = torch.arange(self.count).split(list(sizes.values())) if sizes else ()
         groups = [[numbers[key] for key, _ in own] for own in blocks]
         self.indices = [torch.cat([torch.arange(0), *(spans[group] for group in own)]) for own in groups]
         self._all, self._sizes = torch.cat(self.indices), list(map(len, self.indices))
@@ -55,6 +57,23 @@ class Operator:
         reduced = [factor.reduce(load) for factor, load in zip(self.factors, loads, strict=True)]
         shared = self._shared(torch.cat([second for _, second in reduced]))
         return [f.weights(first, shared[i]) for f, (first, _), i in zip(self.factors, reduced, self.indices, strict=True)]
+
+    def misfit(self, residuals: list[Tensor]) -> float:
+        """The norm of the weighted rows, with the unknowns on the cuts that make it least."""
+        total, parts = 0.0, []
+        for rows, factor, own in zip(self.rows, self.factors, residuals, strict=True):
+            weights, first = torch.from_numpy(factor.scales.weights), len(rows) - len(rows.signs)
+            total += float((weights * own)[:first].square().sum())
+            parts.append(torch.stack([own[first:] * rows.signs, weights[first:] ** 2]))
+        # Each unknown has two rows.
+        (a, b), (of_a, of_b) = torch.cat(parts, dim=1)[:, self._all.argsort()].view(2, self.count, 2).transpose(1, 2)
+        total += float(((a - b) ** 2 * of_a * of_b / (of_a + of_b)).sum())
+        return total**0.5 if total < inf else inf
+
+    def weighed(self, residuals: list[Tensor]) -> float:
+        """The norm of the weighted rows and their moments."""
+        weighted = [torch.from_numpy(f.scales.weights) * own for f, own in zip(self.factors, residuals, strict=True)]
+        return float(torch.cat([*weighted, *(f.moments @ own for f, own in zip(self.factors, weighted, strict=True))]).norm())
 
     def weakest(self) -> list[Tensor]:
         """The weights of a function that is about as large as any whose weighted rows have the norm 1."""

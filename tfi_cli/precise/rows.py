@@ -10,6 +10,7 @@ from torch import Tensor
 
 from tfi_cli.formula.symbols import OBSERVED
 from tfi_cli.geometry.partition import Partition, Segment
+from tfi_cli.geometry.polygon import Polygon
 from tfi_cli.geometry.quadrature import Rule
 from tfi_cli.precise.equations import Equations, anchor_of, place_of, stretch
 from tfi_cli.problem.forms import Form
@@ -27,6 +28,7 @@ class Block(NamedTuple):
     kind: str
     rows: slice
     fractions: np.ndarray
+    length: float
 
 
 class Linearised(NamedTuple):
@@ -38,13 +40,15 @@ class Linearised(NamedTuple):
 class Scales(NamedTuple):
     """For each row: residual / `magnitudes` is in the units of u, and times `weights` in those of the root of energy.
 
-    A residual times `flows` is a source or a flux times the area or length of its row. `k` is the conductivity.
+    A residual times `flows` is a source or a flux times the area or length of its row. `k` is the conductivity, and
+    `floors` (channels, P) are the slopes that would matter to a row.
     """
 
     magnitudes: np.ndarray
     weights: np.ndarray
     flows: np.ndarray
     k: float
+    floors: Tensor
 
 
 def _place(equations: Equations, partition: Partition, segment: Segment, points: np.ndarray, material: float) -> Tensor:
@@ -82,7 +86,7 @@ class Rows:
     """
 
     equations: Equations
-    corners: np.ndarray
+    polygon: Polygon
     place: Tensor
     measure: np.ndarray
     inner: int
@@ -109,13 +113,14 @@ class Rows:
             first = count
             for segment in segments:
                 fractions, shares = rim[segment]
-                blocks.append(Block(segment, kind, slice(count, count := count + len(shares)), fractions))
+                length = float(np.hypot(*np.subtract(*partition.at(segment))))
+                blocks.append(Block(segment, kind, slice(count, count := count + len(shares)), fractions, length))
                 parts.append(places[segment])
-                measures.append(shares * np.hypot(*np.subtract(*partition.at(segment))))
+                measures.append(shares * length)
             spans.append((form, slice(first, count)))
         place = torch.cat(parts, dim=1)
         terms = [(form, rows, form.table_of(place[:, rows].unbind())) for form, rows in spans]
-        return cls(equations, polygon.vertices, place, np.concatenate(measures), len(rule.points), blocks, terms)
+        return cls(equations, polygon, place, np.concatenate(measures), len(rule.points), blocks, terms)
 
     def __len__(self) -> int:
         return len(self.measure)
@@ -127,6 +132,12 @@ class Rows:
     @cached_property
     def cuts(self) -> list[Block]:
         return [block for block in self.blocks if block.kind != "edge"]
+
+    @cached_property
+    def signs(self) -> Tensor:
+        """For each row on a cut, the sign with which it equals the cut's unknown."""
+        signs = [-1.0 if block.kind == "flux" and block.segment[0] > block.segment[1] else 1.0 for block in self.cuts]
+        return torch.from_numpy(np.repeat(signs, [len(block.fractions) for block in self.cuts]))
 
     def linearise(self, jets: Tensor, numbers: Tensor) -> Linearised:
         """About the jets (channels, ..., P) of u."""
@@ -147,15 +158,15 @@ class Rows:
         (matrix,), (roundness,) = stretch(*(part.mean(keepdims=True) for part in (laplacian + xx, xy, laplacian)))
         own = _positive((np.abs(laplacian + xx) + np.abs(laplacian)) / 2 + np.abs(xy) * (laplacian == 0)) * roundness
         k = _positive(self.equations.conductivity(*jets[:3], *numbers, *self.place)[0].abs().numpy()) * roundness
-        corners = (self.corners - self.corners[0]) @ matrix.T
-        diameter, area = np.hypot(*(corners[:, None] - corners).T).max(), self.measure[inner].sum()
+        corners = (self.polygon.vertices - self.polygon.centre) @ matrix.T
+        diameter, area = np.hypot(*(corners[:, None] - corners).T).max(), self.polygon.area
 
         magnitudes, energies, flows = np.empty((3, len(self)))
         drift, wavenumber = np.hypot(slopes[1], slopes[2]), INNER_WAVENUMBER / diameter
         magnitudes[inner] = ((own * wavenumber + drift[inner]) * wavenumber + slopes[0, inner]) * diameter / area**0.5
         energies[inner], flows[inner] = k[inner] / area, k[inner] / own
         for block in self.blocks:
-            rows, length = block.rows, self.measure[block.rows].sum()
+            rows, length = block.rows, block.length
             n_x, n_y = self.place[6:, rows.start].tolist()
             stretched = np.hypot(*(matrix @ [n_y, -n_x])) * length
             by_flux = np.abs(n_x * mix.numpy()[1, rows] + n_y * mix.numpy()[2, rows]) + 1e-6 * drift[rows]
@@ -163,7 +174,10 @@ class Rows:
             magnitudes[rows] = _positive(slopes[0, rows] + by_flux)
             energies[rows] = k[rows] * max(stretched**2 / area, 1) / length
             flows[rows] = k[rows] * RIM_WAVENUMBER / length * by_flux / magnitudes[rows] ** 2
-        return Scales(magnitudes, np.sqrt(energies * self.measure) / magnitudes, flows * self.measure, float(k.mean()))
+        floors = np.outer((wavenumber / 3) ** -np.array([0.0, 1, 1, 2, 2, 2])[: len(mix)], magnitudes) / 10
+        floors[:, inner] *= area**0.5 / diameter
+        weights = np.sqrt(energies * self.measure) / magnitudes
+        return Scales(magnitudes, weights, flows * self.measure, float(k.mean()), torch.from_numpy(floors))
 
 
 def _positive(sizes: np.ndarray) -> np.ndarray:

@@ -13,6 +13,7 @@ from tfi_cli.trial.waves import Wide
 
 # With fewer units for its radius a layer is coarse, and with more it is lost in rounding.
 UNITS, RADII = (72, 120, 190, 276, 400), (1.5, 2.6, 4.8, 7.0, 10.0)
+MEGABYTES = (1.0, 1.9, 3.4, 6.0, 10.0)  # of a typical piece
 
 
 @dataclass(frozen=True)
@@ -49,11 +50,15 @@ class Precise:
     seed: int
     device: torch.device
 
+    def first_level(self, pieces: int) -> int:
+        """As the tolerance asks, unless so many pieces would take over half of the memory."""
+        wanted = int(np.searchsorted([4.5, 7.5], -np.log10(self.tolerance))) + 1
+        affordable = np.searchsorted(MEGABYTES, self.optimizer.max_megabytes / 2 / pieces) - 1
+        return wanted if self.wide.units else int(np.clip(affordable, 0, wanted))
+
     @property
-    def levels(self) -> range:
-        """From the size at which a piece starts, to the largest."""
-        first = int(np.searchsorted([4.5, 7.5], -np.log10(self.tolerance))) + 1
-        return range(first, first + 1 if self.wide.units else len(UNITS))
+    def last_level(self) -> int:
+        return 0 if self.wide.units else len(UNITS) - 1
 
     def size(self, level: int) -> Size:
         units, radius = self.wide.units or UNITS[level], (self.wide.radius or 0) / 2

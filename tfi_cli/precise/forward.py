@@ -1,0 +1,30 @@
+"""One round for a boundary-value problem: its solution on the present pieces, and the estimate of its error."""
+
+from math import inf
+
+import numpy as np
+
+from tfi_cli.precise.growth import Round
+from tfi_cli.precise.newton import NOT_FINITE, newton
+from tfi_cli.precise.patchwork import Patchwork
+from tfi_cli.precise.residuals import SAFETY, amplification, fresh_residuals, pollution
+from tfi_cli.precise.solution import Pieces
+
+SINGULAR = 1e6  # an amplification of this size means that the equation does not determine u
+RESONANCE = "the equation is singular or at resonance, so it has no solution or many"
+
+
+def forward(work: Patchwork, start: Pieces | None, tolerance: float) -> Round:
+    weights, operator, fault = newton(work, start, tolerance)
+    solution, domain = Pieces.of(work, weights), work.equations.problem.domain
+    with np.errstate(all="ignore"):
+        residuals = fresh_residuals(work, weights, work.numbers[:, None, None])
+    errors, leaks, peak = residuals.errors[:, 0], residuals.leaks[:, 0], float(residuals.peaks[0])
+    if fault or not np.isfinite([errors, leaks]).all():
+        return Round(solution, np.nan_to_num(errors, nan=1, posinf=1), residuals.loss, inf, inf, fault or NOT_FINITE)
+    growth, afar = amplification(work, operator), pollution(work, operator, leaks)
+    errors = SAFETY * errors * max(1, growth / 300)
+    estimate = float(errors.max()) + 2 * afar + 16 * peak * domain.resolution / domain.diameter
+    relative = estimate / peak if peak > 0 else inf if estimate else 0.0
+    blame = errors + 2 * afar * leaks / (leaks.max() or 1)
+    return Round(solution, blame, residuals.loss, estimate, relative, RESONANCE if growth > SINGULAR else None)

@@ -1,0 +1,87 @@
+"""The pieces of a problem while it is solved. What a refinement does not touch is kept, factors and all."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from tfi_cli.geometry.partition import Partition, Segment
+from tfi_cli.precise.basis import Basis, sunflower
+from tfi_cli.precise.equations import Equations
+from tfi_cli.precise.grading import graded
+from tfi_cli.precise.operator import Operator
+from tfi_cli.precise.piece import Piece
+from tfi_cli.precise.powers import NO_POWERS, choose_powers
+from tfi_cli.precise.sizes import Precise
+from tfi_cli.precise.vertices import find_vertices
+from tfi_cli.problem.statement import Problem
+from tfi_cli.progress import State
+
+
+class Patchwork:
+    """Each cell of the `partition` has a level, which sets the size of its layer."""
+
+    def __init__(self, problem: Problem, recipe: Precise, state: State | None = None) -> None:
+        self.equations, self.recipe = Equations(problem), recipe
+        self.numbers = torch.tensor([0.0] if problem.modes else list(problem.unknowns.values()), dtype=torch.float64)
+        self.vertices = find_vertices(self.equations, self.numbers)
+        self.partition = Partition.restore(state["partition"]) if state else graded(problem.cells.partition, self.vertices)
+        levels = state["levels"] if state else [recipe.first_level(len(self.partition.cycles))] * len(self.partition.cycles)
+        self.levels: dict[int, int] = dict(zip(self.partition.cycles, levels, strict=True))
+        self.pieces: list[Piece] = []
+        self._bases: dict[tuple[int, int], Basis] = {}
+        self._operator: Operator | None = None
+
+    def export(self) -> State:
+        return {"partition": self.partition.export(), "levels": [self.levels[cell] for cell in self.partition.cycles]}
+
+    def move(self, numbers: Tensor) -> None:
+        """To other values of the unknowns, which may change the exponents."""
+        self.numbers, before = numbers, self.vertices
+        if self.equations.has_moving_vertices:
+            self.vertices = after = find_vertices(self.equations, numbers)
+            if self.equations.anisotropic or (after.exponents, after.jumps.keys()) != (before.exponents, before.jumps.keys()):
+                self._bases = {}
+
+    def _basis(self, cell: int) -> Basis:
+        if (basis := self._bases.get((cell, self.levels[cell]))) is None:
+            polygon, size, powers = self.partition.polygon(cell), self.recipe.size(self.levels[cell]), NO_POWERS
+            if self.recipe.kind.corners is not False:
+                powers = choose_powers(polygon, self.vertices, size, self.equations, self.numbers)
+            waves = sunflower(size.units, size.radius, self.recipe.seed) @ polygon.rounding
+            basis = Basis(torch.tensor(polygon.centre), torch.tensor(waves), powers)
+        return basis
+
+    def _needs(self, cell: int, basis: Basis, singular: set[int]) -> Iterable[tuple[Segment, int]]:
+        """The points that a piece needs on each of its segments, to hold what its functions can do there."""
+        size, segments = self.recipe.size(self.levels[cell]), self.partition.segments(cell)
+        ends = self.partition.at(self.partition.cycles[cell])
+        spans = np.hypot(*(self.partition.polygon(cell).rounding @ (np.roll(ends, -1, axis=0) - ends).T))
+        harmonic = int((basis.powers.terms[:, 2] == 0).sum())
+        for segment, span in zip(segments, spans.tolist(), strict=True):
+            count = size.degree * (0.35 + 0.45 * span) + 0.25 * harmonic * span + 2 * len(singular.intersection(segment))
+            yield segment, 2 * round(count * (0.75 if segment in self.partition.edges else 0.5))
+
+    def update(self) -> list[Piece]:
+        """Bring the pieces up to date with the partition. Returns those that are new."""
+        bases, singular = {cell: self._basis(cell) for cell in self.partition.cycles}, set(self.vertices.nodes)
+        self._bases = {(cell, self.levels[cell]): basis for cell, basis in bases.items()}
+        needs = dict(pair for cell, basis in bases.items() for pair in self._needs(cell, basis, singular))
+        old, new, self.pieces = {piece.cell: piece for piece in self.pieces}, [], []
+        for cell, basis in bases.items():
+            counts = {s: max(needs[s], needs.get(s[::-1], 0)) for s in self.partition.segments(cell)}
+            if (piece := old.get(cell)) is None or piece.basis is not basis or piece.counts != counts:
+                new.append(piece := Piece.of(self.equations, self.recipe, self.partition, cell, basis, counts))
+            self.pieces.append(piece)
+        self._operator = None if new else self._operator
+        return new
+
+    def operator(self, jets: list[Tensor], mixes: list[Tensor], slack: float) -> Operator:
+        """For rows with the slopes `mixes` about the `jets`, or with slopes within the fraction `slack` of those."""
+        for piece, own, mix in zip(self.pieces, jets, mixes, strict=True):
+            if piece.factorise(own, self.numbers, mix, slack, self.recipe.device):
+                self._operator = None
+        if self._operator is None:
+            self._operator = Operator([p.rows for p in self.pieces], [p.factor for p in self.pieces if p.factor])
+        return self._operator

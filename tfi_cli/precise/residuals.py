@@ -1,0 +1,105 @@
+"""What a solution leaves of its equations on fresh points, and the error that this is likely to cause."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from tfi_cli.precise.operator import Operator
+from tfi_cli.precise.patchwork import Patchwork
+from tfi_cli.precise.rows import Block
+
+SAFETY = 3.0
+
+
+class Residuals(NamedTuple):
+    """Of K functions. Arrays are (pieces, K), or (K,).
+
+    `errors` are local, in the units of u. `leaks` are the sources that the residuals amount to, which act from afar.
+    `works` are the residuals times u, summed without regard to sign between blocks.
+    """
+
+    errors: np.ndarray
+    leaks: np.ndarray
+    works: np.ndarray
+    peaks: np.ndarray
+    loss: float
+
+
+class _Side(NamedTuple):
+    """One piece's view of a block: `span` is its length for the size of that piece, and `partner` multiplies it in a work."""
+
+    piece: int
+    residuals: np.ndarray
+    magnitudes: np.ndarray
+    flows: np.ndarray
+    measure: np.ndarray
+    partner: np.ndarray
+    span: float
+
+
+def _add(found: Residuals, block: Block, sides: list[_Side]) -> None:
+    own, other = sides[0], sides[-1]
+    residuals, magnitudes = own.residuals, own.magnitudes
+    if other is not own:
+        residuals = residuals + (1 if block.kind == "flux" else -1) * other.residuals
+        magnitudes = magnitudes + other.magnitudes if block.kind == "flux" else magnitudes
+    if fixes_value := not own.flows.any():
+        errors, weights = np.abs(residuals).max(axis=1), own.measure
+    else:  # a flux may be infinite at a node, which has no length
+        residuals, weights = np.where(own.measure > 0, residuals, 0), own.flows
+        errors = 2 * np.abs(residuals / magnitudes) @ own.measure / block.length
+    work = np.abs(np.where(own.measure > 0, residuals * own.partner, 0) @ weights)
+    for side in sides:
+        # Of two neighbours, the one that has less of itself on the cut sees it more sharply.
+        blame = min(side.span / max(own.span, other.span) * 1.5, 1) ** 6
+        found.errors[side.piece] = np.maximum(found.errors[side.piece], blame * errors)
+        found.leaks[side.piece] += 0 if fixes_value else np.abs(residuals @ weights) / len(sides)
+        found.works[side.piece] += work / len(sides)
+
+
+def fresh_residuals(work: Patchwork, weights: list[Tensor], numbers: Tensor) -> Residuals:
+    """`numbers` (n, K, 1) are those of each function."""
+    shape, jumps, loss = (len(work.pieces), weights[0].shape[1]), set(work.vertices.jumps), 0.0
+    found, waiting = Residuals(np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape[1]), 0.0), {}
+    for i, (piece, own) in enumerate(zip(work.pieces, weights, strict=True)):
+        rows = piece.fresh(work.partition, work.numbers, jumps)
+        jets = piece.basis.jets(rows.points, work.equations.order, own)
+        residuals, u = rows.linearise(jets, numbers).residuals.numpy(), jets[0].numpy()
+        scales, inner = piece.fresh_scales(rows, jets[:, 0], work.numbers), slice(0, rows.inner)
+        squares = (residuals[:, inner] / scales.magnitudes[inner]) ** 2 @ rows.measure[inner]
+        found.errors[i] = np.maximum(found.errors[i], np.sqrt(squares / piece.polygon.area))
+        found.leaks[i] += np.abs(residuals[:, inner] @ scales.flows[inner])
+        found.works[i] += np.abs((residuals * u)[:, inner] @ scales.flows[inner])
+        found.peaks[:] = np.maximum(found.peaks, np.abs(u).max(axis=1))
+        loss += float(residuals[0, inner] ** 2 @ rows.measure[inner])
+        flux = scales.k * (jets[1:3] * rows.place[6:, None]).sum(0).numpy()
+        for block in rows.blocks:
+            flows, span = scales.flows[block.rows], np.hypot(*piece.polygon.rounding @ np.subtract(*work.partition.at(block.segment)))
+            partner = (u if flows.any() else flux)[:, block.rows]
+            side = _Side(i, residuals[:, block.rows], scales.magnitudes[block.rows], flows, rows.measure[block.rows], partner, span)
+            if block.kind == "edge":
+                _add(found, block, [side])
+            elif (other := waiting.pop((block.segment[::-1], block.kind), None)) is None:
+                waiting[block.segment, block.kind] = side
+            else:
+                _add(found, block, [side, other])
+    return found._replace(loss=loss / work.equations.problem.domain.area)
+
+
+def pollution(work: Patchwork, operator: Operator, leaks: np.ndarray) -> float:
+    """The largest response to these sources, one for each piece: all of one sign, or of signs that make waves."""
+    loads, signs = [], np.random.default_rng(0).choice([-1.0, 1.0], len(leaks))
+    for piece, factor, leak, sign in zip(work.pieces, operator.factors, leaks, signs, strict=True):
+        inner, load = piece.rows.inner, np.zeros((len(piece.rows), 2))
+        tilt = (piece.rows.points[:inner].numpy() - piece.polygon.centre) @ piece.polygon.rounding @ [1.2, 0.7]
+        load[:inner] = leak / factor.scales.flows[:inner].sum() * np.stack([np.ones(inner), sign + tilt], axis=1)
+        loads.append(torch.from_numpy(load))
+    return max(float(piece.samples(own).abs().max()) for piece, own in zip(work.pieces, operator.solve(loads), strict=True))
+
+
+def amplification(work: Patchwork, operator: Operator) -> float:
+    """How large a function can be whose residuals are of size 1. It has no bound if the equation is singular."""
+    pairs = zip(work.pieces, operator.factors, operator.weakest(), strict=True)
+    return max(float(piece.samples(own).abs().max()) * factor.scales.k**0.5 for piece, factor, own in pairs)

@@ -1,0 +1,128 @@
+"""What the precise recipe gives: a layer on each piece."""
+
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from tfi_cli.geometry.locate import Locator
+from tfi_cli.geometry.partition import Partition
+from tfi_cli.jet import Jet, Order
+from tfi_cli.precise.basis import Basis, Powers
+from tfi_cli.precise.equations import Equations
+from tfi_cli.precise.glue import Glue
+from tfi_cli.precise.patchwork import Patchwork
+from tfi_cli.problem.statement import Problem, Setting
+from tfi_cli.progress import State
+from tfi_cli.trial.functions import TrialKind
+
+BLOCK = 2**14  # points that are lifted at once
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """`weights` (len(basis), K) has a column for each mode. `jumps` has the two values at some nodes.
+
+    Values are those of the lifted u. Derivatives are those of the layers: the lift is far below the tolerance, but
+    its slope is not, beside a singular vertex.
+    """
+
+    problem: Problem
+    kind: TrialKind
+    partition: Partition
+    bases: dict[int, Basis]
+    weights: dict[int, Tensor]
+    jumps: dict[int, tuple[float, float]]
+    unknowns: list[float]
+    eigenvalues: list[float]
+    _glues: dict[int, Glue] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, work: Patchwork, weights: list[Tensor], eigenvalues: list[float] | None = None) -> "Pieces":
+        problem, bases = work.equations.problem, {piece.cell: piece.basis for piece in work.pieces}
+        unknowns, own = work.numbers.tolist() if problem.unknowns else [], dict(zip(bases, weights, strict=True))
+        return cls(problem, work.recipe.kind, work.partition, bases, own, work.vertices.jumps, unknowns, eigenvalues or [])
+
+    @cached_property
+    def _locator(self) -> tuple[list[int], Locator]:
+        slack = 2e-5 * self.problem.domain.diameter
+        return list(self.partition.cycles), Locator(self.partition.polygons(), slack)
+
+    def cell_at(self, point: np.ndarray) -> int:
+        cells, locator = self._locator
+        return cells[locator(point[None])[0]]
+
+    def within(self, cell: int, points: Tensor, order: Order, modes: slice = slice(None)) -> Tensor:
+        """Jets (channels, K, M) of one piece's layer."""
+        return self.bases[cell].jets(points, order, self.weights[cell][:, modes])
+
+    def plain(self, points: Tensor, order: Order) -> Tensor:
+        """The same, with each point in its own piece."""
+        cells, locator = self._locator
+        jets = points.new_empty(order, self.weights[cells[0]].shape[1], len(points))
+        for i, rows in locator.groups(points.numpy()):
+            jets[..., rows] = self.within(cells[i], points[rows], order)
+        return jets
+
+    def _values(self, mode: int, cell: int, points: np.ndarray) -> np.ndarray:
+        return self.within(cell, torch.from_numpy(points), Order.VALUE, slice(mode, mode + 1))[0, 0].numpy()
+
+    def noise(self, mode: int, cell: int) -> float:
+        """The rounding in a piece's values."""
+        polygon, weights = self.partition.polygon(cell), self.weights[cell][:, mode]
+        return float(4e-16 * weights.abs().max() + weights[1:].norm() * (6e-16 + 2 * polygon.resolution / polygon.width))
+
+    def jet_in(self, cell: int, points: Tensor, order: Order, mode: int = 0) -> Tensor:
+        """(channels, M), for points of one piece."""
+        if mode not in self._glues:
+            equations = Equations(self.problem.at(self.unknown_values()))
+            plain, noise = partial(self._values, mode), partial(self.noise, mode)
+            self._glues[mode] = Glue(equations, self.kind, self.partition, plain, noise, self.jumps)
+        jets = self.within(cell, points, order, slice(mode, mode + 1))[:, 0]
+        for block, values in zip(points.split(BLOCK), jets[0].split(BLOCK), strict=True):
+            values.copy_(self._glues[mode].values(cell, block, values))
+        return jets
+
+    @torch.no_grad()
+    def jet(self, points: Tensor, order: Order, setting: Setting, mode: int = 0) -> Jet:
+        (cells, locator), jets = self._locator, points.new_empty(order, len(points))
+        for i, rows in locator.groups(points.numpy()):
+            jets[:, rows] = self.jet_in(cells[i], points[rows], order, mode)
+        return Jet(jets)
+
+    def pieces(self, setting: Setting) -> Partition:
+        return self.partition
+
+    def unknown_values(self) -> dict[str, float]:
+        return dict(zip(self.problem.unknowns, self.unknowns, strict=True))
+
+    def sizes(self) -> dict[str, float]:
+        return {"pieces": len(self.bases), "columns": sum(map(len, self.bases.values()))}
+
+    def export(self) -> State:
+        """The tables of all pieces are joined, since a file of thousands of tensors is slow."""
+        tables = [
+            (basis.centre[None], basis.waves, basis.powers.origins, basis.powers.terms, self.weights[cell])
+            for cell, basis in self.bases.items()
+        ]
+        return {
+            "partition": self.partition.export(),
+            "tables": [torch.cat(parts) for parts in zip(*tables, strict=True)],
+            "lengths": [list(map(len, parts)) for parts in zip(*tables, strict=True)],
+            "jumps": [[node, *values] for node, values in self.jumps.items()],
+            "unknowns": self.unknowns,
+            "eigenvalues": self.eigenvalues,
+        }
+
+    @classmethod
+    def restore(cls, problem: Problem, kind: TrialKind, state: State) -> "Pieces":
+        partition, bases, weights = Partition.restore(state["partition"]), {}, {}
+        tables = [table.split(lengths) for table, lengths in zip(state["tables"], state["lengths"], strict=True)]
+        for cell, centre, waves, origins, terms, own in zip(partition.cycles, *tables, strict=True):
+            bases[cell], weights[cell] = Basis(centre[0], waves, Powers(origins, terms)), own
+        if not problem.domain.contains(np.array(partition.nodes)[[a for a, _ in partition.edges]]).all():
+            raise ValueError("the pieces are those of another domain")
+        jumps = {node: (arriving, leaving) for node, arriving, leaving in state["jumps"]}
+        return cls(problem, kind, partition, bases, weights, jumps, state["unknowns"], state["eigenvalues"])
