@@ -20,7 +20,7 @@ from tfi_cli.errors import InputError, SolveError, brief
 from tfi_cli.jet import Order
 from tfi_cli.job.execute import reopen, start
 from tfi_cli.job.predict import Predictor
-from tfi_cli.problem.checks import check_edges
+from tfi_cli.problem.checks import check_smooth_edges
 from tfi_cli.problem.conditions import Given
 from tfi_cli.progress import Observer, Solved
 from tfi_cli.runs.folder import RunFolder
@@ -141,8 +141,8 @@ def trial_function(network: nn.Module, vertices: Any, boundary: Any = 0) -> nn.M
     section = {"edges": texts} if isinstance(boundary, list | tuple) else {"value": texts[0]}
     config = {"geometry": {"vertices": _plain(vertices)}, "boundary": section, "pde": {"equation": "lap(u) = 0"}}
     problem = build_problem(settings_from(config | dict.fromkeys(GROUPS[3:])))
-    check_edges(problem)
-    functions = [entries[(label - 1) % len(entries)] for label in problem.labels]
+    check_smooth_edges(problem)
+    functions = [entries[(int(label) - 1) % len(entries)] for label in problem.labels]
     if any(map(callable, entries)) and len(entries) > len(functions):
         raise InputError(
             "vertices: one lies in the middle of a straight side. Remove it, and give that side one function."

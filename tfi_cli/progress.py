@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
 from torch import Tensor
 
 from tfi_cli.geometry.partition import Partition
@@ -54,7 +55,8 @@ class Observer:
 class Outcome:
     """A trained model and why training ended.
 
-    `estimate` bounds the error of u. `relative` is what the tolerance is compared with.
+    `estimate` bounds the error of u. `relative` is what the tolerance is compared with. `sensitivities` (rows,
+    unknowns) are the slopes of the weighted misfits of the data.
     """
 
     model: Solved | None
@@ -65,3 +67,4 @@ class Outcome:
     interrupted: bool = False
     failed: bool = False
     warnings: tuple[str, ...] = ()
+    sensitivities: np.ndarray | None = None

@@ -1,5 +1,5 @@
-# Gauss-Newton by QR, for the wide layer.
+# Gauss-Newton by QR, for the layers on the pieces.
 _target_: tfi_cli.training.sizes.LeastSquares
-iterations: 40       # at each size, for a nonlinear equation
+iterations: 40       # of Newton's method in each solve, and of a fit
 max_seconds: 60
-max_megabytes: 640   # for the Jacobian's block and its factor
+max_megabytes: 4000   # for the factors of all pieces

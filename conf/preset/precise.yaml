@@ -1,4 +1,4 @@
-# A wide sine layer and corner functions, by least squares, grown to the tolerance.
+# Sine units and corner functions on convex pieces, by least squares, refined to the tolerance.
 defaults:
   - trial: tfi
 network: wide

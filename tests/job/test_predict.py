@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 import torch
 from catalogue import TESTS, problem, write_table
+from tfi_cli.geometry.nearest import brought_inside
 
 from tfi_cli import InputError, load, solve
 from tfi_cli.config.tables import BLOCK_ROWS
-from tfi_cli.geometry.nearest import brought_inside
 from tfi_cli.geometry.polygon import Polygon
 from tfi_cli.job import predict
 

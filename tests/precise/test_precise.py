@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import torch
 from catalogue import PENTAGON, SQUARE, inside, plan, problem, random_polygon, write_table
+from tfi_cli.precise.triangle import Triangle
 
 from tfi_cli import SolveError, solve
-from tfi_cli.precise.triangle import Triangle
 from tfi_cli.reference.elements import FiniteElements
 from tfi_cli.training.recipe import Deep
 

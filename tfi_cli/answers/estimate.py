@@ -10,11 +10,12 @@ import torch
 from tfi_cli.answers.unknowns import are_independent, disputed
 from tfi_cli.geometry.mesh import fan
 from tfi_cli.jet import Order
-from tfi_cli.precise.collocation import NOT_FINITE, UNDETERMINED
+from tfi_cli.precise.forward import RESONANCE
 from tfi_cli.precise.growth import CONVERGED
 from tfi_cli.precise.sizes import QUICK
 from tfi_cli.precise.solve import solve_precisely
 from tfi_cli.problem.forms import compile_form
+from tfi_cli.problem.inverse import UNDETERMINED
 from tfi_cli.problem.statement import Problem, Setting
 from tfi_cli.problem.structure import linear_parts, sampled
 from tfi_cli.progress import Observer, Outcome, Solved
@@ -91,7 +92,7 @@ def with_estimate(outcome: Outcome) -> Outcome:
     estimate = relative = 0.0
     for setting in _settings_to_check(model):
         rival = _against_rival(model, setting)
-        if rival.failed and rival.reason != NOT_FINITE:
+        if rival.failed and rival.reason.startswith((RESONANCE, UNDETERMINED[:20])):
             return replace(outcome, reason=rival.reason, failed=True)
         if rival.estimate is None or rival.relative is None:
             return outcome

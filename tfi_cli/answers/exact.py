@@ -45,17 +45,17 @@ def _residuals(member: Problem, inside: Tensor, free: tuple[str, ...]) -> Iterat
     def of(name: str, expression: Expr, points: Tensor) -> _Residual:
         form = compile_form(expression, free)
         u = autograd_jet(of_position(member.exact), points, form.order).data[form.channels].detach()
-        return _Residual(name, form, points, u, member.polygon.width / 3)
+        return _Residual(name, form, points, u, member.domain.width / 3)
 
     yield of("the equation", member.equation, inside)
     for edge, flux in member.fluxes.items():
-        points = _nudged(member, edge, member.polygon.along(edge, torch.tensor(_FRACTIONS)))
-        yield of(f"the condition on edge {member.labels[edge]}", flux.residual(member.polygon, edge), points)
+        points = _nudged(member, edge, member.domain.along(edge, torch.tensor(_FRACTIONS)))
+        yield of(f"the condition on edge {member.labels[edge]}", flux.residual(member.domain, edge), points)
 
 
 def _nudged(member: Problem, edge: int, points: Tensor) -> Tensor:
     """Just inside: rounding may put a point of an edge beyond a branch cut that runs along it."""
-    return points - torch.tensor(16 * member.polygon.resolution * member.polygon.normals[edge])
+    return points - torch.tensor(16 * member.domain.resolution * member.domain.normals[edge])
 
 
 def _fitted(residuals: list[_Residual], free: Tensor) -> Tensor:
@@ -83,7 +83,7 @@ def _edge_fault(member: Problem, allowed: float) -> str | None:
     for edge, values in member.dirichlet.items():
         condition = member.conditions[edge]
         t = torch.tensor(np.array(condition.fractions) if isinstance(condition, Samples) else _FRACTIONS)
-        points = member.polygon.along(edge, t)
+        points = member.domain.along(edge, t)
         on, inside = exact(points), exact(_nudged(member, edge, points))
         miss = ((inside - values(t)).abs() - (inside - on).abs()).nan_to_num(0)
         if miss.max() > allowed:
@@ -91,11 +91,15 @@ def _edge_fault(member: Problem, allowed: float) -> str | None:
     return None
 
 
+def _scattered(member: Problem, count: int) -> np.ndarray:
+    cells = member.cells.partition.polygons()
+    return np.concatenate([sample(Random(max(4, count // len(cells)), 1e-3), cell, 0).points for cell in cells])
+
+
 def _member_fault(member: Problem, starts: Setting) -> str | None:
-    polygon = member.polygon
-    inside = torch.tensor(sample(Random(2000, 1e-3), polygon, 0).points)
+    domain, inside = member.domain, torch.tensor(_scattered(member, 2000))
     size = float(of_position(member.exact)(inside).nan_to_num(0, 0, 0).abs().max())
-    allowed = size * max(MISMATCH, 1e4 * polygon.resolution / polygon.width)
+    allowed = size * max(MISMATCH, 1e4 * domain.resolution / domain.width)
     if fault := _edge_fault(member, allowed):
         return fault
     residuals = list(_residuals(member, inside, tuple(starts)))
@@ -112,7 +116,7 @@ def _data_fault(problem: Problem) -> str | None:
     found, spread = np.empty_like(data.values), 0.0
     for setting, rows in data.groups():
         member = problem.at(setting)
-        exact, inside = of_position(member.exact), sample(Random(200, 1e-3), member.polygon, 0).points
+        exact, inside = of_position(member.exact), _scattered(member, 200)
         found[rows] = exact(torch.tensor(data.points[rows])).numpy()
         spread = max(spread, float(np.ptp(exact(torch.tensor(inside)).numpy())))
     misfit = float(data.shares @ (found - data.values) ** 2) ** 0.5

@@ -3,13 +3,16 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from tfi_cli.formula.program import of_position
-from tfi_cli.geometry.mesh import TEST_POINTS, Mesh, fan
-from tfi_cli.geometry.quadrature import Grading, corner_rule
+from tfi_cli.formula.regions import Region
+from tfi_cli.geometry.mesh import TEST_POINTS, Mesh, fans
+from tfi_cli.geometry.quadrature import Rule, tensor_rule
 from tfi_cli.jet import Order, autograd_jet
+from tfi_cli.problem.conditions import Flux, Value
 from tfi_cli.problem.forms import compile_form
 from tfi_cli.problem.statement import Problem, Setting
 from tfi_cli.progress import Solved
@@ -32,7 +35,7 @@ class Comparison:
 
     @classmethod
     def of(cls, model: Solved, setting: Setting, reference: Reference | None, count: int = TEST_POINTS) -> "Comparison":
-        mesh = fan(model.problem.at(setting).polygon, count)
+        mesh = fans(model.pieces(setting).polygons(), count)
         points = torch.tensor(mesh.points)
         return cls(mesh, model.jet(points, Order.GRADIENT, setting).data, reference(points) if reference else None)
 
@@ -57,23 +60,33 @@ def _fractions(count: int) -> Tensor:
 def edge_errors(model: Solved, setting: Setting) -> dict[str, float]:
     """The largest Dirichlet mismatch, and the largest residual of a flux condition in its own units."""
     member = model.problem.at({**setting, **model.unknown_values()})
-    polygon, t = member.polygon, _fractions(max(8, 1600 // len(member.polygon) ** 2))
-    errors = {"boundary_error": 0.0}
-    if member.dirichlet:
-        u = model.jet(torch.cat([polygon.along(edge, t) for edge in member.dirichlet]), Order.VALUE, setting).value
-        errors["boundary_error"] = float(
-            (u - torch.cat([values(t) for values in member.dirichlet.values()])).abs().max()
+    partition, count = member.cells.partition, max(8, 400 // len(member.domain))
+    t, found = _fractions(count), {"boundary_error": [0.0]}
+    segments, edges = list(partition.edges), list(partition.edges.values())
+    starts, ends = torch.tensor(np.array(partition.nodes)[segments]).unbind(1)
+    points = starts[:, None].lerp(ends[:, None], t[:, None])
+    jets = model.jet(points.flatten(0, 1), Order.GRADIENT, setting).data.view(Order.GRADIENT, len(edges), count)
+    for edge, own, u in zip(edges, points, jets.unbind(1), strict=True):
+        domain, condition = member.domain, member.cells.conditions[edge]
+        inside = own - torch.tensor(8 * domain.resolution * domain.normals[edge])  # where the regions are
+        if isinstance(condition, Flux):
+            form = compile_form(condition.residual(domain, edge))
+            misses = form(u[form.channels], own.new_empty(0), form.table(inside)).value
+        elif isinstance(condition, Value):
+            misses = u[0] - of_position(condition.formula)(inside if condition.formula.has(Region) else own)
+        else:
+            fractions = (own.numpy() - domain.vertices[edge]) @ domain.sides[edge] / domain.lengths[edge] ** 2
+            misses = u[0] - member.dirichlet[edge](torch.tensor(fractions))
+        found.setdefault("flux_error" if isinstance(condition, Flux) else "boundary_error", []).append(
+            float(misses.abs().max())
         )
-    for edge, flux in member.fluxes.items():
-        form, points = compile_form(flux.residual(polygon, edge)), polygon.along(edge, _fractions(100))
-        u = model.jet(points, form.order, setting).data[form.channels]
-        worst = float(form(u, points.new_empty(0), form.table(points)).value.abs().max())
-        errors["flux_error"] = max(worst, errors.get("flux_error", 0.0))
-    return errors
+    return {name: float(np.max(values)) for name, values in found.items()}
 
 
 def integral(model: Solved, setting: Setting) -> float:
-    rule = corner_rule(model.problem.at(setting).polygon, 8000, Grading(power=2), least=10)
+    polygons = model.pieces(setting).polygons()
+    count = 20 if len(polygons) > 8 else 40
+    rule = Rule.joined([tensor_rule(polygon, count, [2] * len(polygon)) for polygon in polygons])
     return float(model.jet(torch.tensor(rule.points), Order.VALUE, setting).value @ torch.tensor(rule.weights))
 
 

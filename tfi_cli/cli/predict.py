@@ -34,13 +34,15 @@ def main(arguments: Namespace) -> int:
         print(f"warning: this run's status is {result['status']}: {result['reason']}.", file=sys.stderr)
     predictor, setting = Predictor(model, arguments.mode, arguments.outside == "nan"), _setting(arguments.set)
     if arguments.grid is not None:
+        model.problem.check_setting(setting)
         blocks = predictor.on_grid(arguments.grid, setting)
     else:
         for warning in differing_units(with_paths(folder.config(), folder.table), Path(arguments.points)):
             print(f"warning: {warning}", file=sys.stderr)
         blocks = predictor.from_file(Path(arguments.points), setting)
     if arguments.output:
-        export(blocks, Path(arguments.output), arguments.grid, arguments.overwrite)
+        grid = None if arguments.grid is None else (arguments.grid, model.problem.at(setting).domain)
+        export(blocks, Path(arguments.output), grid, arguments.overwrite)
     elif arguments.grid is not None:  # a grid has no faulty rows to wait for
         write_csv(blocks, sys.stdout)
     else:

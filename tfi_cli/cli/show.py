@@ -1,20 +1,37 @@
 """`tfi show`."""
 
 import re
+import sys
 from argparse import Namespace
 from pathlib import Path
 
+from sympy import Symbol
+
 from tfi_cli.cli.run import composer_for, words_for
+from tfi_cli.config.shapes import regions_of
+from tfi_cli.formula.regions import Pick
 from tfi_cli.job.execute import default_parent
 from tfi_cli.job.pictures import of_problem
 from tfi_cli.job.plan import Plan
-from tfi_cli.problem.conditions import Flux, Value
+from tfi_cli.problem.conditions import Condition, Flux, Value
 from tfi_cli.runs.atomic import write
 from tfi_cli.runs.folder import new_directory, require_empty
+
+MOST_EDGES = 64
 
 
 def _rounded(formula: str) -> str:
     return re.sub(r"\d+\.\d+(e[-+]?\d+)?", lambda number: f"{float(number[0]):.6g}", formula)
+
+
+def _condition(condition: Condition) -> str:
+    if not isinstance(condition, Value | Flux):
+        return "u = a spline through the samples"
+    formula = condition.formula
+    for pick in formula.atoms(Pick):
+        values = " or ".join(map(str, dict.fromkeys(pick.args[1:])))
+        formula = formula.xreplace({pick: Symbol(f"[{values}]")})
+    return f"{_rounded(str(formula))} = 0" if isinstance(condition, Flux) else f"u = {_rounded(str(formula))}"
 
 
 def main(arguments: Namespace) -> int:
@@ -25,15 +42,21 @@ def main(arguments: Namespace) -> int:
         require_empty(path, "Choose a new folder, or set overwrite=true.")
     problem = plan.problem
     print(f"{plan.settings.name}: {plan.settings.pde.equation or plan.settings.pde.energy}")
-    for label, (x, y), condition in zip(problem.labels, problem.vertices, problem.conditions, strict=True):
-        formula = (
-            _rounded(str(condition.formula)) if isinstance(condition, Value | Flux) else "a spline through the samples"
+    edges = list(zip(problem.labels, problem.vertices, problem.conditions, strict=True))
+    for edge, (label, vertex, condition) in enumerate(edges[:MOST_EDGES]):
+        corner = ", ".join(f"{float(part):.6g}" if part.is_Number else str(part) for part in vertex)
+        names = "".join(
+            f" ({name})" for name, own in problem.names.items() if edge in own and name not in problem.holes
         )
-        corner = ", ".join(f"{float(part):.6g}" if part.is_Number else str(part) for part in (x, y))
+        print(f"  edge {label}{names}, from ({corner}): {_condition(condition)}")
+    if len(edges) > MOST_EDGES:
+        print(f"  and {len(edges) - MOST_EDGES:,} more edges")
+    for name, region in regions_of(plan.settings.geometry).items():
         print(
-            f"  edge {label}, from ({corner}): "
-            + (f"{formula} = 0" if isinstance(condition, Flux) else f"u = {formula}")
+            f"  region {name}: {', '.join(f'{key} = {value}' for key, value in region.constants.items()) or 'no constants'}"
         )
+    for warning in problem.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
     for name, png in pictures:
         write(path / f"{name}.png", png)
         print(path / f"{name}.png")

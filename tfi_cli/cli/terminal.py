@@ -47,7 +47,8 @@ class Display(Observer):
         step, phase, scalars = records[-1]
         text = f"loss {scalars['loss']:.3e}"
         if "columns" in scalars:
-            text = f"{scalars['columns']:,} functions, estimated relative error {scalars['relative_estimate']:.1e}"
+            size = f"{scalars['pieces']:,} piece{'s' * (scalars['pieces'] != 1)}, {scalars['columns']:,} functions"
+            text = f"{size}, estimated relative error {scalars['relative_estimate']:.1e}"
         if self.quiet:
             return
         if sys.stderr.isatty():

@@ -70,7 +70,9 @@ def listed_conditions(
     for key, pairs in given.items():
         for edge, entry in pairs or ():
             if (first := found.setdefault(edge, (key, entry))[0]) != key:
-                remedy = "Put null in its place in boundary.edges." if first == "boundary.edges" else "Keep one of them."
+                remedy = (
+                    "Put null in its place in boundary.edges." if first == "boundary.edges" else "Keep one of them."
+                )
                 raise InputError(f"boundary: edge {labels[edge]} has two conditions, {first} and {key}. {remedy}")
     entries = [found[edge][1] if edge in found else rest for edge in range(len(labels))]
     if missing := [str(label) for label, entry in zip(labels, entries, strict=True) if entry is None]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from sympy import Dummy, Expr, Symbol, sympify
+from sympy import Dummy, Expr, Symbol
 
 from tfi_cli.config.outline import read_outline
 from tfi_cli.config.regions import read_regions
@@ -19,12 +19,9 @@ from tfi_cli.config.tables import Table, read_table
 from tfi_cli.config.text import items
 from tfi_cli.errors import InputError, Mistakes, brief, each
 from tfi_cli.formula.parse import RESERVED, Parser
-from tfi_cli.formula.program import real
 from tfi_cli.formula.symbols import EIGENVALUE, FIELD, SECOND, X, Y
-from tfi_cli.geometry.outline import corners, is_closed
-from tfi_cli.problem.conditions import Condition, Value
 from tfi_cli.problem.divergence import divergence_of
-from tfi_cli.problem.statement import Observations, Problem
+from tfi_cli.problem.statement import Observations, Problem, typical_setting
 from tfi_cli.problem.structure import euler_lagrange
 
 MAX_PARAMETERS, MAX_UNKNOWNS = 4, 100
@@ -160,9 +157,8 @@ def build_problem(settings: Settings) -> Problem:
         parameters = mistakes.attempt(_ranges, settings, constants) or {}
         unknowns = mistakes.attempt(numbers_of, settings.unknowns, "unknowns", constants) or {}
         shape_names = constants | {name: Symbol(name) for name in settings.parameters}
-        # No round value, at which a vertex might happen to be straight.
         typical = {Symbol(p): Dummy() for p in settings.parameters}
-        typical |= {Symbol(p): a + (0.414214 + 0.1 * i) * (b - a) for i, (p, (a, b)) in enumerate(parameters.items())}
+        typical |= {Symbol(name): value for name, value in typical_setting(parameters).items()}
         names, unknown = shape_names | {"x": X, "y": Y}, {name: Symbol(name) for name in settings.unknowns}
         regions, varying = mistakes.attempt(read_regions, settings, shape_names, names | unknown, typical) or (None, {})
         names |= {name: value for name, value in varying.items() if not value.has(*unknown.values())}
@@ -176,5 +172,7 @@ def build_problem(settings: Settings) -> Problem:
         pde = mistakes.attempt(_equation, settings, names)
         table = mistakes.attempt(_data_table, settings.data, list(settings.parameters)) if settings.data else None
     assert outline is not None and pde is not None
-    problem = replace(outline, exact=exact, guess=guess, parameters=parameters, unknowns=unknowns, regions=regions, **pde)
+    problem = replace(
+        outline, exact=exact, guess=guess, parameters=parameters, unknowns=unknowns, regions=regions, **pde
+    )
     return replace(problem, data=_observations(table, settings.data, problem)) if table and settings.data else problem

@@ -41,4 +41,6 @@ def read_regions(
     shapes, values = zip(*each(read, regions), strict=True)
     number = Region.of(dict(zip(regions, shapes, strict=True)))
     varying = {name for own in values for name in own}
-    return number, {name: Pick(number, names[name], *(own.get(name, names[name]) for own in values)) for name in varying}
+    return number, {
+        name: Pick(number, names[name], *(own.get(name, names[name]) for own in values)) for name in varying
+    }

@@ -50,7 +50,9 @@ def the_one(section: object, key: str, names: tuple[str, ...]) -> str:
 def listed_points(rows: list[Any], key: str, names: Names, word: str = "vertex") -> list[tuple[Expr, Expr]]:
     def point(i: int, row: Any) -> tuple[Expr, Expr]:
         if len(pair := items(row)) != 2:
-            raise InputError(f"{key}: {word} {i} is {brief(row)}. Give two coordinates, as in [[0, 0], [1, 0], [0, 1]].")
+            raise InputError(
+                f"{key}: {word} {i} is {brief(row)}. Give two coordinates, as in [[0, 0], [1, 0], [0, 1]]."
+            )
         if all(type(part) in (int, float) and abs(part) < 1e300 for part in pair):
             return number(pair[0]), number(pair[1])
         x, y = each(Parser(f"{key}, {word} {i}", names).formula, pair)

@@ -5,7 +5,7 @@ Rounding is not directed, so a bound may be short by a few units in its last pla
 
 import math
 from collections.abc import Callable, Mapping
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -93,6 +93,11 @@ _RULES: dict[str, Callable[..., Bounds]] = {
 }
 
 
+@lru_cache(maxsize=2**16)
+def _is_constant(expression: Expr) -> bool:
+    return not expression.free_symbols
+
+
 class Enclosure:
     """Bounds of expressions, given those of their symbols or of any larger parts."""
 
@@ -102,7 +107,7 @@ class Enclosure:
     def __call__(self, expression: Expr) -> Bounds:
         if expression not in self.known:
             with np.errstate(all="ignore"):
-                if not expression.free_symbols:
+                if _is_constant(expression):
                     low = high = np.float64(real(expression))
                 elif expression.is_Pow and expression.exp.is_Number:
                     low, high = _power(self(expression.base), float(expression.exp))

@@ -115,7 +115,7 @@ def sign_changes(expression: Expr, start: np.ndarray, end: np.ndarray) -> np.nda
     Intervals are divided for as long as their bounds leave that open, so two changes cannot hide close together.
     """
     function, low, width = compiled(expression), np.zeros(1), 1.0
-    while width > 1e-17 and 0 < len(low) < MOST_INTERVALS:
+    while width > 1e-15 and 0 < len(low) < MOST_INTERVALS:
         width /= 16
         low = (low[:, None] + width * np.arange(16)).ravel()
         ends = start + np.stack([low, low + width])[..., None] * (end - start)

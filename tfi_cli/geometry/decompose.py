@@ -106,7 +106,9 @@ def _halve(partition: Partition, first: Pending) -> None:
         halves = partition.cut(cell, origin, direction, via=pending.ends[(heights == 0) & pending.loose])
         if halves is None:  # the line runs along a side
             off = heights.any(axis=1)
-            stack.append((cell, Pending(pending.ends[off], pending.directions[off], (pending.loose & (heights != 0))[off])))
+            stack.append(
+                (cell, Pending(pending.ends[off], pending.directions[off], (pending.loose & (heights != 0))[off]))
+            )
         else:
             stack += [(halves[0], pending.left_of(heights)), (halves[1], pending.left_of(-heights))]
 

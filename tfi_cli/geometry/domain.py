@@ -84,7 +84,8 @@ class Domain(Edges):
         """For points (M, 2), the nearest edge and the nearest point on it."""
         edges = self._lines.nearest(shapely.points(points))
         t = np.clip(((points - self.vertices[edges]) * self.sides[edges]).sum(1) / self.lengths[edges] ** 2, 0, 1)
-        return edges, self.vertices[edges] + t[:, None] * self.sides[edges]
+        feet = self.vertices[edges] + t[:, None] * self.sides[edges]
+        return edges, np.where(t[:, None] == 1, self.vertices[self.following[edges]], feet)
 
     def contains(self, points: np.ndarray, slack: float = 1e-9) -> np.ndarray:
         """Which points are inside, or outside by at most `slack` diameters."""
@@ -98,3 +99,17 @@ class Domain(Edges):
         """Which points are inside by more than rounding."""
         steps = 32 * self.resolution * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
         return shapely.contains_xy(self.shape, *(points + steps[:, None]).T).all(axis=1)
+
+    def brought_inside(self, points: np.ndarray, slack: float) -> np.ndarray:
+        """A point that is outside by at most `slack` diameters moves to the boundary. Others outside become NaN."""
+        moved = np.array(points, dtype=float)
+        outside = np.flatnonzero(~self.contains(moved, 0))
+        near = outside[self.contains(moved[outside], slack)]
+        feet = self.nearest(moved[near])[1]
+        moved[outside], moved[near] = np.nan, feet
+        return moved
+
+    def covers(self, quadrilaterals: np.ndarray) -> np.ndarray:
+        """Which of them (M, 4, 2) no edge passes through, and no hole holds."""
+        middles = quadrilaterals.mean(axis=1, keepdims=True)
+        return shapely.covers(self.shape, shapely.polygons(middles + (1 - 1e-5) * (quadrilaterals - middles)))

@@ -60,7 +60,12 @@ def inside(sectors: Sectors) -> tuple[float, ...]:
         a, b, c, d = 1.0, 0.0, 0.0, 1.0
         for angle, k in sectors:
             cosine, sine = np.cos(v * angle), np.sin(v * angle)
-            a, b, c, d = cosine * a + sine * c / k, cosine * b + sine * d / k, cosine * c - sine * a * k, cosine * d - sine * b * k
+            a, b, c, d = (
+                cosine * a + sine * c / k,
+                cosine * b + sine * d / k,
+                cosine * c - sine * a * k,
+                cosine * d - sine * b * k,
+            )
         return np.asarray(a + d)
 
     posts = _reaching(pi * np.arange(1, 2 * LIMIT + 2), sectors, 0.0)

@@ -104,8 +104,12 @@ def checked_domain(loops: list[np.ndarray], holes: list[str], labels: Labels) ->
     gap = 1e-11 * np.ptp(loops[0], axis=0).max() + 64 * np.finfo(float).eps * np.abs(loops[0]).max()
     if meeting := _meeting(domain.vertices, domain.following, gap):
         first, second = np.searchsorted(ends, meeting[:2], side="right")
-        remedy = "Join the two holes, or part them." if first else "Move the hole inside, or make it a notch of the outline."
-        raise InputError(f"{keys[second]}: its edge {labels[meeting[1]]} {meeting[2]} edge {labels[meeting[0]]}. {remedy}")
+        remedy = (
+            "Join the two holes, or part them." if first else "Move the hole inside, or make it a notch of the outline."
+        )
+        raise InputError(
+            f"{keys[second]}: its edge {labels[meeting[1]]} {meeting[2]} edge {labels[meeting[0]]}. {remedy}"
+        )
     shapes, starts = [shapely.Polygon(loop) for loop in loops], shapely.points([loop[0] for loop in loops])
     for hole in np.flatnonzero(~shapely.intersects(shapes[0], starts)).tolist():
         raise InputError(f"{keys[hole]} lies outside the outline. Check its units, and move it inside.")
@@ -124,7 +128,9 @@ def convex_polygon(vertices: np.ndarray, labels: Labels) -> Polygon:
             f"by {np.degrees(abs(turns[i])):.3g} degrees. {remedy}"
         )
     for i in np.flatnonzero(np.abs(turns) <= slack).tolist():
-        raise InputError(f"geometry.vertices: vertex {labels[i]} lies in the middle of a straight side of the polygon. {remedy}")
+        raise InputError(
+            f"geometry.vertices: vertex {labels[i]} lies in the middle of a straight side of the polygon. {remedy}"
+        )
     if len(vertices) > MAX_CONVEX:
         raise InputError(
             f"geometry.vertices: the polygon has {len(vertices):,} corners. "

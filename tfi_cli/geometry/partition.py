@@ -150,7 +150,12 @@ class Partition:
 
     def join(self, first: int, second: int, fixed: set[int]) -> int | None:
         """Undo the cut between two cells, if their union is convex. The `fixed` nodes stay, needed or not."""
-        following = {a: b for cell in (first, second) for a, b in self.segments(cell) if self.owner.get((b, a)) not in (first, second)}
+        following = {
+            a: b
+            for cell in (first, second)
+            for a, b in self.segments(cell)
+            if self.owner.get((b, a)) not in (first, second)
+        }
         if (fixed & {*self.cycles[first], *self.cycles[second]}) - following.keys():
             return None
         cycle = [next(iter(following))]

@@ -89,7 +89,9 @@ class Polygon(Edges):
         spokes = (self.vertices - self.centre) / self.diameter
         following = np.roll(spokes, -1, axis=0)
         roots = np.sqrt(np.abs(cross(spokes, following)))[:, None]
-        _, sizes, axes = np.linalg.svd(np.vstack([roots * spokes, roots * following, roots * (spokes + following)]), False)
+        _, sizes, axes = np.linalg.svd(
+            np.vstack([roots * spokes, roots * following, roots * (spokes + following)]), False
+        )
         matrix = axes.T / sizes @ axes
         return matrix / (np.hypot(*(matrix @ spokes.T)).max() * self.diameter)
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from tfi_cli.geometry.polygon import Polygon, cross
 
@@ -35,6 +36,14 @@ def gauss(count: int) -> tuple[np.ndarray, np.ndarray]:
     """Gauss-Legendre nodes and weights on [0, 1]."""
     nodes, weights = np.polynomial.legendre.leggauss(count)
     return (nodes + 1) / 2, weights / 2
+
+
+@cache
+def crowded(count: int, first: int = 1, last: int = 1) -> tuple[np.ndarray, np.ndarray]:
+    """The same, mapped so that the distances from the two ends are raised to the powers `first` and `last`."""
+    t, weights = gauss(count)
+    slope = Polynomial([0, 1]) ** (first - 1) * Polynomial([1, -1]) ** (last - 1)
+    return slope.integ()(t) / slope.integ()(1), weights * slope(t) / slope.integ()(1)
 
 
 @dataclass(frozen=True)
@@ -78,16 +87,23 @@ def bilinear(corners: np.ndarray, s: np.ndarray, t: np.ndarray) -> Rule:
 
 
 def quadrilaterals(polygon: Polygon) -> np.ndarray:
-    """The corners (k, 4, 2) of a fan of them that covers the polygon. The last may be a triangle."""
+    """The vertices (k, 4) of a fan of them that covers the polygon. The last may be a triangle."""
     last = len(polygon) - 1
-    return polygon.vertices[[[0, i, i + 1, min(i + 2, last)] for i in range(1, last, 2)]]
+    return np.array([[0, i, i + 1, min(i + 2, last)] for i in range(1, last, 2)])
 
 
-def tensor_rule(polygon: Polygon, count: int) -> Rule:
-    """A count x count Gauss grid on each of its `quadrilaterals`."""
-    t, weights = gauss(count)
-    grids = [bilinear(corners, t, t) for corners in quadrilaterals(polygon)]
-    return Rule.joined([Rule(grid.points, grid.weights * np.outer(weights, weights).ravel()) for grid in grids])
+def tensor_rule(polygon: Polygon, count: int, powers: list[int] | None = None) -> Rule:
+    """A count x count Gauss grid on each of its `quadrilaterals`, `crowded` into each vertex with its power."""
+    rules = []
+    for corners in quadrilaterals(polygon):
+        a, b, c, d = (powers[i] if powers else 1 for i in corners)
+        (s, ds), (t, dt) = (
+            crowded(round(count * (0.7 + 0.15 * sum(ends))), *ends)
+            for ends in [(max(a, d), max(b, c)), (max(a, b), max(c, d))]
+        )
+        grid = bilinear(polygon.vertices[corners], s, t)
+        rules.append(Rule(grid.points, grid.weights * np.outer(ds, dt).ravel()))
+    return Rule.joined(rules)
 
 
 def corner_rule(polygon: Polygon, count: int, grading: Grading = PLAIN, least: int = 4) -> Rule:

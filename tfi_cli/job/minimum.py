@@ -8,7 +8,7 @@ import torch
 from tfi_cli.errors import InputError
 from tfi_cli.formula.program import of_position
 from tfi_cli.formula.symbols import EIGENVALUE, FIELD, U_N, U_X, U_Y, U
-from tfi_cli.precise.eigen import rayleigh_ritz
+from tfi_cli.precise.eigen import modes
 from tfi_cli.precise.growth import grow
 from tfi_cli.precise.sizes import QUICK
 from tfi_cli.problem.conditions import Flux, Value
@@ -51,6 +51,9 @@ def _lowest_eigenvalue(member: Problem, density: sympy.Expr) -> float | None:
         Flux(U_N + parts.robin[edge][0] * U) if edge in parts.robin else Value(sympy.S.Zero)
         for edge in range(len(member.vertices))
     )
-    modal = replace(member, equation=unloaded - EIGENVALUE * U, energy=None, conditions=conditions, modes=1)
-    model = grow(modal, replace(QUICK, tolerance=1e-2), rayleigh_ritz, Observer()).model
+    modal = replace(
+        member, flux=(U_X, U_Y), equation=unloaded - EIGENVALUE * U, energy=None, conditions=conditions, modes=1
+    )
+    with torch.no_grad():
+        model = grow(modal, replace(QUICK, tolerance=1e-2), modes, Observer()).model
     return None if model is None else model.eigenvalues[0]

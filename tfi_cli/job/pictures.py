@@ -7,35 +7,49 @@ import torch
 from torch import Tensor
 
 from tfi_cli.answers.metrics import Comparison
-from tfi_cli.geometry.mesh import Mesh, fan
+from tfi_cli.errors import InputError
+from tfi_cli.geometry.mesh import Mesh, fan, fans
 from tfi_cli.jet import Jet, Order
 from tfi_cli.job.plan import Plan
 from tfi_cli.job.solvers import training_points
+from tfi_cli.precise.patchwork import first_layout
+from tfi_cli.problem.checks import check_smooth_edges
 from tfi_cli.problem.statement import Problem, Setting
 from tfi_cli.progress import Solved
 from tfi_cli.runs import figures
+from tfi_cli.runs.drawing import drawing
 from tfi_cli.runs.figures import Panel
 from tfi_cli.runs.history import History
+from tfi_cli.training.recipe import Deep
 from tfi_cli.trial.functions import Distance, DistanceTrial, Soft, Transfinite, Trial
 from tfi_cli.trial.model import interpolant
 
 Pictures = Iterator[tuple[str, bytes]]
-MOST_PANELS = 24
+MOST_PANELS, FEW_PIECES = 24, 12
 
 
 def _title(setting: Setting) -> str:
     return ", ".join(f"{name} = {value:g}" for name, value in setting.items())
 
 
-def _points(plan: Plan, setting: Setting) -> bytes:
+def _points(plan: Plan, setting: Setting, model: Solved | None = None) -> bytes:
     """A family with observations is drawn at the values that have the most of them."""
     observed = {}
     if (data := plan.problem.data) is not None:
         setting, rows = max(data.groups(), key=lambda group: len(group[1]))
         observed[f"observations at {_title(setting)}" if setting else "observations"] = data.points[rows]
     member = plan.problem.at(setting)
-    groups = {"training points": training_points(member, plan.recipe).points} | observed
-    return figures.points(member.polygon, member.labels, list(member.fluxes), groups)
+    if isinstance(plan.recipe, Deep):
+        return drawing(member, [], {"training points": training_points(member, plan.recipe)} | observed)
+    if model is not None:
+        return drawing(member, model.pieces(setting).polygons(), observed)
+    pieces = first_layout(member)[2].polygons()
+    few = {"training points": training_points(member, plan.recipe)} if len(pieces) <= FEW_PIECES else {}
+    return drawing(member, pieces, few | observed)
+
+
+def _interfaces(member: Problem) -> list[np.ndarray]:
+    return [member.cells.partition.at(wall) for wall in member.cells.walls if wall[0] < wall[1]]
 
 
 def _solution(problem: Problem, setting: Setting, comparison: Comparison) -> list[Panel]:
@@ -44,15 +58,25 @@ def _solution(problem: Problem, setting: Setting, comparison: Comparison) -> lis
     if comparison.expected is not None:
         error = found - comparison.expected.numpy()
         parts += [(np.abs(error[0]), "|error of u|", "magma"), (np.hypot(*error[1:]), "|error of grad u|", "magma")]
-    return [Panel(problem.at(setting).polygon, comparison.mesh, *part, _title(setting)) for part in parts]
+    member = problem.at(setting)
+    return [Panel(member.domain, comparison.mesh, *part, _title(setting), _interfaces(member)) for part in parts]
 
 
 def _modes(model: Solved) -> bytes:
-    polygon, panels = model.problem.polygon, []
-    mesh = fan(polygon, 6000)
+    problem, mesh, panels = model.problem, fans(model.pieces({}).polygons(), 6000), []
     for mode, eigenvalue in enumerate(model.eigenvalues[:MOST_PANELS]):
         u = model.jet(torch.tensor(mesh.points), Order.VALUE, {}, mode).value.numpy()
-        panels.append(Panel(polygon, mesh, u, f"mode {mode + 1}", "viridis", f"eigenvalue {eigenvalue:.10g}"))
+        panels.append(
+            Panel(
+                problem.domain,
+                mesh,
+                u,
+                f"mode {mode + 1}",
+                "viridis",
+                f"eigenvalue {eigenvalue:.10g}",
+                _interfaces(problem),
+            )
+        )
     return figures.fields(panels, 3)
 
 
@@ -66,7 +90,7 @@ def of_run(plan: Plan, model: Solved, comparisons: list[Comparison], history: Hi
         worst = max(range(1, last), key=lambda i: (errors[i], -abs(2 * i - last)), default=0)
         rows = [_solution(problem, settings[i], comparisons[i]) for i in sorted({0, worst, last})]
         yield "solution", figures.fields([panel for row in rows for panel in row], len(rows[0]) if len(rows) > 1 else 2)
-    yield "points", _points(plan, settings[0])
+    yield "points", _points(plan, settings[0], model)
     marks = [(step, f"{old} to {new}, after step {step:,}") for step, old, new in history.changes_of_phase()]
     for name, prefixes in {"loss": ("loss", "error/max_abs", "relative_estimate"), "unknowns": ("unknowns/",)}.items():
         if curves := {column: [history.curve(column)] for column in history.columns if column.startswith(prefixes)}:
@@ -78,16 +102,16 @@ def _with_laplacian(member: Problem, mesh: Mesh, name: str, field: Callable[[Ten
     vertices, so it is also followed from the centre into each.
     """
     polygon, jet = member.polygon, field(torch.tensor(mesh.points), Order.LAPLACIAN).data.numpy()
-    sizes, laplacian = np.abs(jet[3]), Panel(polygon, mesh, jet[3], f"lap({name})")
+    sizes, laplacian = np.abs(jet[3]), Panel(member.domain, mesh, jet[3], f"lap({name})")
     if np.nanmax(sizes) > 100 * (typical := np.nanquantile(sizes, 0.9)) > 0:
         values = np.log10(np.clip(sizes, typical / 100, typical * 30))
-        laplacian = Panel(polygon, mesh, values, f"log10 |lap({name})|", "magma", "clipped at the peaks")
+        laplacian = Panel(member.domain, mesh, values, f"log10 |lap({name})|", "magma", "clipped at the peaks")
     fractions, approaches = np.logspace(-5, 0, 150), {}
     for label, vertex in zip(member.labels, polygon.vertices, strict=True):
         spoke = polygon.centre - vertex
         along = field(torch.tensor(vertex + fractions[:, None] * spoke), Order.LAPLACIAN).data[3].abs().numpy()
         approaches[f"vertex {label}"] = fractions * np.linalg.norm(spoke), along
-    panels = [Panel(polygon, mesh, jet[0], name, title=title), laplacian]
+    panels = [Panel(member.domain, mesh, jet[0], name, title=title), laplacian]
     return figures.fields_and_approaches(panels, approaches, f"|lap({name})|")
 
 
@@ -95,15 +119,20 @@ def of_problem(plan: Plan) -> Pictures:
     """A family is drawn in the middle of its ranges."""
     setting, kind = plan.problem.settings([0.5])[0], plan.recipe.kind
     member = plan.problem.at(setting)
-    polygon, mesh = member.polygon, fan(member.polygon, 12_000)
+    yield "points", _points(plan, setting)
+    member = member.at(member.unknowns)
+    try:
+        check_smooth_edges(member)
+    except InputError:  # the rest is the paper's trial function on one convex polygon
+        return
+    mesh = fan(member.polygon, 12_000)
     points, g = (
         torch.tensor(mesh.points),
         interpolant(member, Transfinite(jumps=True) if isinstance(kind, Soft) else kind),
     )
-    yield "points", _points(plan, setting)
     coordinates = g.lifting.at(points, Order.VALUE).coordinates.value.numpy()[:MOST_PANELS]
     panels = [
-        Panel(polygon, mesh, values, f"lambda {label}")
+        Panel(member.domain, mesh, values, f"lambda {label}")
         for label, values in zip(member.labels, coordinates, strict=False)
     ]
     yield "coordinates", figures.fields(panels, 3 if len(panels) in (5, 6, 9) else 4)

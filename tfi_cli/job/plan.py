@@ -36,8 +36,8 @@ class Plan:
         problem = checked_problem(config)
         settings = settings_from(config := adapted(config, problem))
         plan = cls(config, settings, problem, build_recipe(settings, problem))
-        plan.elements_problem(problem.test_settings()[0])
         rehearse(problem, plan.recipe)
+        plan.elements_problem(problem.test_settings()[0])
         return plan
 
     @classmethod
@@ -96,8 +96,8 @@ class Plan:
             return member
         if reference.method == "fem":
             raise InputError(
-                "reference.method: fem needs a linear elliptic boundary-value problem, "
-                "isotropic if it has flux edges. Use auto."
+                "reference.method: fem needs a linear elliptic boundary-value problem of one material on a convex "
+                "polygon, isotropic if it has flux edges. Use auto."
             )
         return None
 

@@ -9,7 +9,6 @@ import torch
 
 from tfi_cli.config.tables import BLOCK_ROWS, read_blocks
 from tfi_cli.errors import InputError
-from tfi_cli.geometry.nearest import brought_inside
 from tfi_cli.jet import Order
 from tfi_cli.problem.statement import Setting, group_by_setting
 from tfi_cli.progress import Solved
@@ -35,7 +34,7 @@ class Predictor:
     def jets(self, points: np.ndarray, order: Order, setting: Setting, name: Callable[[int], str]) -> np.ndarray:
         """(M, channels). A point just outside is evaluated at the nearest point of the boundary."""
         self.model.problem.check_setting(setting)
-        moved = brought_inside(self.model.problem.at(setting).polygon, points, NEARLY_INSIDE)
+        moved = self.model.problem.at(setting).domain.brought_inside(points, NEARLY_INSIDE)
         inside, jets = ~np.isnan(moved[:, 0]), np.full((len(points), order), np.nan)
         for i in [] if self.outside_is_nan else np.flatnonzero(~inside).tolist():
             raise InputError(
@@ -70,13 +69,12 @@ class Predictor:
         """The points of a size x size grid on the bounding box that are inside; all of them with `outside_is_nan`."""
         if not 2 <= size <= MAX_GRID:
             raise InputError(f"--grid: {size} is not allowed. It must be from 2 to {MAX_GRID:,}.")
-        self.model.problem.check_setting(setting)
-        polygon, found = self.model.problem.at(setting).polygon, 0
-        x, y = np.linspace(polygon.vertices.min(axis=0), polygon.vertices.max(axis=0), size).T
+        domain, found = self.model.problem.at(setting).domain, 0
+        x, y = np.linspace(domain.vertices.min(axis=0), domain.vertices.max(axis=0), size).T
         for start in range(0, size**2, BLOCK_ROWS):
             j, i = np.divmod(np.arange(start, min(start + BLOCK_ROWS, size**2)), size)
             points = np.stack([x[i], y[j]], axis=1)
-            points = points if self.outside_is_nan else points[polygon.contains(points)]
+            points = points if self.outside_is_nan else points[domain.contains(points)]
             found += len(points)
             yield np.hstack([points, self.jets(points, Order.GRADIENT, setting, str)])
         if not found:

@@ -1,16 +1,20 @@
 """The choice between the two solvers."""
 
+import numpy as np
+
 from tfi_cli.config.recipe import Recipe
-from tfi_cli.geometry.quadrature import Rule
 from tfi_cli.geometry.samplers import sample
 from tfi_cli.job.minimum import check_minimum
-from tfi_cli.precise.collocation import interior_rule
 from tfi_cli.precise.family import Family
+from tfi_cli.precise.patchwork import Patchwork
 from tfi_cli.precise.sizes import Precise
+from tfi_cli.precise.solution import Pieces
 from tfi_cli.precise.solve import check_precise, solve_precisely
+from tfi_cli.problem.checks import check_for_one_network
 from tfi_cli.problem.statement import Problem
 from tfi_cli.progress import Observer, Outcome, Solved, State
 from tfi_cli.training.recipe import Deep, check_deep, train_deep
+from tfi_cli.trial.first_family import FirstFamily
 from tfi_cli.trial.model import Model
 
 
@@ -18,6 +22,7 @@ def rehearse(problem: Problem, recipe: Recipe) -> None:
     """Meet every refusal that training would, before anything is written or replaced."""
     if isinstance(recipe, Precise):
         return check_precise(problem, recipe)
+    check_for_one_network(problem)
     check_deep(problem, recipe)
     for member in map(problem.at, problem.settings([0, 1]) if recipe.loss.ritz and not problem.modes else []):
         check_minimum(member)
@@ -31,15 +36,22 @@ def train(problem: Problem, recipe: Recipe, observer: Observer, state: State | N
 
 
 def restore(problem: Problem, recipe: Recipe, state: State) -> Solved:
-    if "members" in state:
-        return Family.restore(problem, recipe.kind, state)
+    """In format 1, the precise recipe gave a Model with no network, or a FirstFamily of those."""
+    for key, build in {
+        "partition": Pieces.restore,
+        "solutions": Family.restore,
+        "members": FirstFamily.restore,
+    }.items():
+        if key in state:
+            return build(problem, recipe.kind, state)
     network = recipe.fresh_network(problem).eval() if isinstance(recipe, Deep) else None
     return Model.restore(problem, recipe.kind, network, state)
 
 
-def training_points(member: Problem, recipe: Recipe) -> Rule:
-    """For figures. The precise recipe's are those of its first level."""
+def training_points(member: Problem, recipe: Recipe) -> np.ndarray:
+    """For figures. The precise recipe's are those inside its first pieces."""
     if isinstance(recipe, Deep):
-        return sample(recipe.loss.sampler, member.polygon, recipe.loss.seed)
-    size = recipe.size(member, 0)
-    return interior_rule(recipe.untrained(member, size), recipe, size)
+        return sample(recipe.loss.sampler, member.polygon, recipe.loss.seed).points
+    return np.concatenate(
+        [piece.rows.points[: piece.rows.inner].numpy() for piece in Patchwork(member, recipe).update()]
+    )

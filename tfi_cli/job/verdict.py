@@ -49,12 +49,13 @@ def _doubtful_input(plan: Plan, misfit: float | None) -> Iterator[str]:
             f"`exact` does not solve this problem: it misses {plan.missed_by_exact}. The error metrics do not use it. "
             "Correct it, or set exact=null."
         )
+    yield from problem.warnings
     yield from differing_units(plan.config)
     for name in unused_constants(plan.settings):
         yield f"constants.{name} appears in no formula."
     for edge, samples in enumerate(problem.conditions):
         if isinstance(samples, Samples):
-            spline = samples.on(problem.polygon, edge)(torch.linspace(0, 1, 2000, dtype=torch.float64))
+            spline = samples.on(problem.domain, edge)(torch.linspace(0, 1, 2000, dtype=torch.float64))
             low, high, least, most = float(spline.min()), float(spline.max()), min(samples.values), max(samples.values)
             if high - low > 1.05 * (most - least) + 1e-9 * abs(most):
                 yield f"On edge {problem.labels[edge]} the spline overshoots its samples: {low:.4g} to {high:.4g}."

@@ -1,4 +1,4 @@
-"""One round for an eigenproblem: block Lanczos on the inverse of the operator, shifted below its spectrum."""
+"""One round for an eigenproblem: block Arnoldi on the inverse of the operator, shifted below its spectrum."""
 
 from math import inf
 
@@ -35,11 +35,16 @@ class _Inverse:
     def __init__(self, work: Patchwork) -> None:
         jets, self.pieces = first_jets(work, None), work.pieces
         self.operator = work.operator(jets, [form.mix for form in linearised(work, jets)], EXACT)
-        self.loads = [-form.by_numbers[0] for form in linearised(work, [u + (torch.arange(len(u)) == 0)[:, None] for u in jets])]
+        self.loads = [
+            -form.by_numbers[0] for form in linearised(work, [u + (torch.arange(len(u)) == 0)[:, None] for u in jets])
+        ]
         triples = zip(self.pieces, self.loads, self.operator.factors, strict=True)
-        self.roots = [(load.abs() * torch.from_numpy(f.scales.flows))[: p.rows.inner, None].sqrt() for p, load, f in triples]
+        self.roots = [
+            (load.abs() * torch.from_numpy(f.scales.flows))[: p.rows.inner, None].sqrt() for p, load, f in triples
+        ]
         self.values = [
-            piece.basis.columns(piece.rows.points[: len(root)], root.T).T for piece, root in zip(self.pieces, self.roots, strict=True)
+            piece.basis.columns(piece.rows.points[: len(root)], root.T).T
+            for piece, root in zip(self.pieces, self.roots, strict=True)
         ]
 
     def weights(self, vectors: Tensor) -> list[Tensor]:
@@ -52,21 +57,38 @@ class _Inverse:
         return torch.cat([values @ own for values, own in zip(self.values, weights, strict=True)])
 
 
-def _lanczos(inverse: _Inverse, block: Tensor, wanted: int, accuracy: float) -> tuple[Tensor, Tensor]:
-    """The largest eigenvalues of the inverse, and their vectors."""
+def _ritz(projected: Tensor, size: int, wanted: int) -> tuple[Tensor, Tensor]:
+    """The largest eigenvalues, and orthonormal vectors. The inverse is symmetric only for what the pieces resolve."""
+    values, vectors = torch.linalg.eig(projected)
+    order = values.real.argsort(descending=True, stable=True)[:size]
+    values, vectors = values.real[order], torch.linalg.qr((vectors.real + vectors.imag)[:, order]).Q
+    own = vectors[:, :wanted].T @ projected @ vectors[:, :wanted]
+    values[:wanted], turn = (part.flip(-1) for part in torch.linalg.eigh((own + own.T) / 2))
+    vectors[:, :wanted] = vectors[:, :wanted] @ turn
+    return values, vectors
+
+
+def _arnoldi(inverse: _Inverse, block: Tensor, wanted: int, accuracy: float) -> tuple[Tensor, Tensor]:
+    """The largest eigenvalues of the inverse, and their vectors.
+
+    The inverse of a rough vector carries much rounding, so a pass counts only if it began near its end.
+    """
     size = block.shape[1]
     for _ in range(RESTARTS):
-        basis, images = block[:, :0], block[:, :0]
+        basis, images, misses = block[:, :0], block[:, :0], []
         for _ in range(max(1, min(DEPTH, len(block) // size - 1))):
             for _ in range(2):
                 block = torch.linalg.qr(block - basis @ (basis.T @ block)).Q
-            basis, images = torch.cat([basis, block], dim=1), torch.cat([images, block := inverse.vectors(inverse.weights(block))], dim=1)
-            projected = basis.T @ images
-            values, mixtures = (part[..., -size:].flip(-1) for part in torch.linalg.eigh((projected + projected.T) / 2))
+            basis, block = torch.cat([basis, block], dim=1), inverse.vectors(inverse.weights(block))
+            images = torch.cat([images, block], dim=1)
+            values, mixtures = _ritz(projected := basis.T @ images, size, wanted)
             outside = images @ mixtures[:, :wanted] - basis @ (projected @ mixtures[:, :wanted])
-            if (outside.norm(dim=0) <= accuracy * values[:wanted]).all():
-                return values, basis @ mixtures
-        block = basis @ mixtures
+            misses.append(float((outside.norm(dim=0) / values[:wanted].abs()).max()))
+            if misses[-1] <= max(accuracy, 1e-5 * misses[0]):
+                break
+        block = images @ mixtures / values
+        if misses[-1] <= accuracy or misses[-1] > misses[0] / 3:
+            break
     return values, block
 
 
@@ -74,7 +96,10 @@ def _first_block(inverse: _Inverse, start: Pieces | None, size: int) -> Tensor:
     roots = torch.cat(inverse.roots)
     block = roots * torch.randn(len(roots), size, generator=torch.Generator().manual_seed(0), dtype=torch.float64)
     if start is not None:
-        known = [start.within(start.cell_at(p.polygon.centre), p.rows.points[: p.rows.inner], Order.VALUE)[0].T for p in inverse.pieces]
+        known = [
+            start.within(start.cell_at(p.polygon.centre), p.rows.points[: p.rows.inner], Order.VALUE)[0].T
+            for p in inverse.pieces
+        ]
         block[:, : len(start.eigenvalues)] = roots * torch.cat(known)
     return block
 
@@ -87,7 +112,7 @@ def modes(work: Patchwork, start: Pieces | None, tolerance: float) -> Round:
     inverse = _Inverse(work)
     even = torch.cat(inverse.roots)
     block = _first_block(inverse, start, min(wanted + SPARE_MODES, len(even) // 2))
-    values, vectors = _lanczos(inverse, block, wanted, max(tolerance**0.5 / 1000, 1e-11))
+    values, vectors = _arnoldi(inverse, block, wanted, max(tolerance**0.75 / 10, 1e-11))
     if len(values) < wanted:
         weights = inverse.weights(vectors)
         return Round(Pieces.of(work, weights, (1 / values + shift).tolist()), np.ones(len(weights)), inf, inf, inf)
@@ -98,7 +123,10 @@ def modes(work: Patchwork, start: Pieces | None, tolerance: float) -> Round:
 
     with np.errstate(all="ignore"):
         residuals = fresh_residuals(work, weights, eigenvalues[None, :wanted, None])
-    sizes = np.maximum(eigenvalues[:wanted].abs().numpy(), max(unit, float(eigenvalues[wanted] - shift) / 100 if len(values) > wanted else 0))
+    sizes = np.maximum(
+        eigenvalues[:wanted].abs().numpy(),
+        max(unit, float(eigenvalues[wanted] - shift) / 100 if len(values) > wanted else 0),
+    )
     errors = SAFETY * residuals.errors / residuals.peaks
     shares = 2 * residuals.works / sizes
     relative = float((shares.sum(axis=0) + 10 * errors.max(axis=0) ** 2).max()) + 1e-14
@@ -106,7 +134,9 @@ def modes(work: Patchwork, start: Pieces | None, tolerance: float) -> Round:
     if (unseen := _unseen_mass(work)).max() > BLIND:
         relative, blame = max(relative, float(unseen.max())), np.maximum(blame, unseen * (unseen > BLIND))
     estimate = float((10 * SAFETY * residuals.errors).max())
-    return Round(Pieces.of(work, weights, eigenvalues[:wanted].tolist()), blame, float(eigenvalues[0]), estimate, relative)
+    return Round(
+        Pieces.of(work, weights, eigenvalues[:wanted].tolist()), blame, float(eigenvalues[0]), estimate, relative
+    )
 
 
 def _unseen_mass(work: Patchwork) -> np.ndarray:

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import torch
+from scipy.linalg import qr
 from torch import Tensor
 
 from tfi_cli.precise.basis import Basis
 from tfi_cli.precise.rows import Rows, Scales
 
-RIDGE = 1e-14  # times each column's norm
+RIDGE = 2e-15  # times each column's norm
 CONSERVATION = 1e3  # the weight of the constant and linear moments of each residual, which reach far
 
 
@@ -32,31 +33,40 @@ def moments(rows: Rows, scales: Scales) -> Tensor:
 class Factor:
     """QR of [A, B], where A c + B t are the weighted rows for the weights c and the unknowns t on the cuts.
 
-    R = [[`local`, `coupling`], [0, `remainder`]]. The rows are those of `mix`; `reflectors` hold Q.
+    The rows have the slopes `mix`, and function i is column `places[i]`. `reflectors` hold Q and R, whose lower right
+    block is the `remainder`.
     """
 
     mix: Tensor
     scales: Scales
     moments: Tensor
     reflectors: tuple[Tensor, Tensor]
-    count: int
+    places: Tensor
     remainder: Tensor
 
     @classmethod
     def of(cls, basis: Basis, rows: Rows, mix: Tensor, scales: Scales, device: torch.device) -> "Factor":
         weights, tests = torch.from_numpy(scales.weights), CONSERVATION * moments(rows, scales)
         count, shared, first, last = len(basis), len(rows.signs), len(tests), len(tests) + len(rows)
-        matrix = mix.new_zeros(count + shared, last + count)  # transposed, as LAPACK stores it
-        matrix[:count, first:last] = columns = basis.columns(rows.points, mix * weights)
-        if shared:
-            matrix[count:, last - shared : last].diagonal().copy_(-weights[-shared:] * rows.signs)
+        columns = basis.columns(rows.points, mix * weights)
         norms = columns.norm(dim=1)
         norms[0] *= 1e-6  # an offset, such as that of kelvins, must cost nothing
-        matrix[:count, last:].diagonal().copy_(torch.where(norms > 0, RIDGE * norms, RIDGE * weights.norm()))
-        matrix[:, :first] = matrix[:, first:last] @ tests.T  # heavy rows go first, where they do not drown the others
+        # Householder's method spills the rounding of heavy rows into light ones, unless they go first and are pivoted.
+        turn, heavy, order = map(torch.from_numpy, qr((tests @ columns.T).nan_to_num(0, 0, 0).numpy(), pivoting=True))
+        tests, order = turn.T @ tests, order.long()
+        matrix = mix.new_zeros(count + shared, last + count)  # transposed, as LAPACK stores it
+        matrix[:count, :first], matrix[:count, first:last] = heavy.T, columns[order]
+        matrix[:count, last:].diagonal().copy_(RIDGE * torch.where(norms > 0, norms, weights.norm())[order])
+        if shared:
+            matrix[count:, last - shared : last].diagonal().copy_(signed := -weights[-shared:] * rows.signs)
+            matrix[count:, :first] = (tests[:, -shared:] * signed).T
         reflectors = torch.geqrf(matrix.T.to(device))
         remainder = reflectors[0][count : count + shared, count:].triu().cpu()
-        return cls(mix, scales, tests, reflectors, count, remainder)
+        return cls(mix, scales, tests, reflectors, order.argsort(), remainder)
+
+    @property
+    def count(self) -> int:
+        return len(self.places)
 
     def reduce(self, loads: Tensor) -> tuple[Tensor, Tensor]:
         """From the values (P, K) that the rows should take, those for the two block rows of R."""
@@ -69,4 +79,4 @@ class Factor:
         """c, from the first of the reduced loads and t."""
         upper = self.reflectors[0][: self.count]
         loads = reduced.to(upper) - upper[:, self.count :] @ shared.to(upper)
-        return torch.linalg.solve_triangular(upper[:, : self.count], loads, upper=True).cpu()
+        return torch.linalg.solve_triangular(upper[:, : self.count], loads, upper=True).cpu()[self.places]

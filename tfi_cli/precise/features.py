@@ -82,7 +82,9 @@ def hidden_points(
     return units, shares
 
 
-def hidden_inside(parts: tuple[Expr, ...], corners: np.ndarray, known: dict[Expr, float]) -> tuple[np.ndarray, np.ndarray]:
+def hidden_inside(
+    parts: tuple[Expr, ...], corners: np.ndarray, known: dict[Expr, float]
+) -> tuple[np.ndarray, np.ndarray]:
     """The same for a quadrilateral, as points and areas."""
     units, shares = hidden_points(parts, corners, known)
     s, t = units[:, :1], units[:, 1:]

@@ -78,7 +78,9 @@ class Frontal:
         for number, pair in enumerate(_merges(groups, sizes), len(blocks)):
             (a, of_a), (b, of_b) = map(take, pair)
             own, in_a, in_b = map(torch.from_numpy, np.intersect1d(of_a.numpy(), of_b.numpy(), True, True))
-            out_a, out_b = (torch.isin(index, own, assume_unique=True, invert=True).nonzero()[:, 0] for index in (of_a, of_b))
+            out_a, out_b = (
+                torch.isin(index, own, assume_unique=True, invert=True).nonzero()[:, 0] for index in (of_a, of_b)
+            )
             rows_a, rows_b = a[in_a], b[in_b]
             factor = _cholesky(rows_a[:, in_a] + rows_b[:, in_b])
             coupling = torch.cat([rows_a[:, out_a], rows_b[:, out_b]], dim=1)

@@ -49,7 +49,11 @@ class Trace(NamedTuple):
             rough &= sum(len(part[0]) for part in parts) + len(ends) < MOST_INTERVALS
             parts.append((middles[~rough], halves[~rough], series[~rough]))
             cuts = [
-                b * _TOWARDS_AN_END if a == 0 else 1 - (1 - a) * _TOWARDS_AN_END[::-1] if b == 1 else np.linspace(a, b, 4)
+                b * _TOWARDS_AN_END
+                if a == 0
+                else 1 - (1 - a) * _TOWARDS_AN_END[::-1]
+                if b == 1
+                else np.linspace(a, b, 4)
                 for a, b in ends[rough]
             ]
             ends = np.array([pair for own in cuts for pair in pairwise(own)])
@@ -145,7 +149,9 @@ class Glue:
         if self._is_fixed(segment):
             return trace
         halfway = [0 if other is None else (self._own(other, n) - self._own(cell, n)) / 2 for n in (first, last)]
-        bends = [0 if n in self.jumps else self._gap(cell, n) - half for n, half in zip((first, last), halfway, strict=True)]
+        bends = [
+            0 if n in self.jumps else self._gap(cell, n) - half for n, half in zip((first, last), halfway, strict=True)
+        ]
         return trace.plus_line(*bends)
 
     def _side_traces(self, cell: int) -> Iterator[Trace]:

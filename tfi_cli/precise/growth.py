@@ -12,7 +12,9 @@ import torch
 from tfi_cli.jet import Order
 from tfi_cli.precise.patchwork import Patchwork
 from tfi_cli.precise.refinement import refine
+from tfi_cli.precise.sizes import Precise
 from tfi_cli.precise.solution import Pieces
+from tfi_cli.problem.statement import Problem
 from tfi_cli.progress import Observer, Outcome, Record, State
 
 MOST_ROUNDS = 80
@@ -91,7 +93,12 @@ class Growth:
         started, old = time.perf_counter(), self.last
         new = self.solver(self.work, None if old is None or old.fault else old.solution, tolerance)
         new = replace(new, estimate=self.distrust * new.estimate, relative=self.distrust * new.relative)
-        if compare and old is not None and max(old.relative, new.relative) < 1e-2 and (factor := min(_contradiction(old, new), 100)) > 1:
+        if (
+            compare
+            and old is not None
+            and max(old.relative, new.relative) < 1e-2
+            and (factor := min(_contradiction(old, new), 100)) > 1
+        ):
             self.distrust *= 2 * factor
             new = replace(new, estimate=2 * factor * new.estimate, relative=2 * factor * new.relative)
         self.entries.append(Entry(new.relative, megabytes, time.perf_counter() - started, new.fault is not None))
@@ -107,10 +114,16 @@ class Growth:
         if self.work.recipe.wide.units and self.work.recipe.wide.radius:
             return "the layer has the size that was set"
         # Before the solution is resolved at all, the estimate may stand still for long; near round-off it may not.
-        best = max(i for i, entry in enumerate(entries) if entry.relative < min([e.relative for e in entries[:i]], default=inf) / 2 or not i)
+        best = max(
+            i
+            for i, entry in enumerate(entries)
+            if entry.relative < min([e.relative for e in entries[:i]], default=inf) / 2 or not i
+        )
         since, before = (sum(entry.megabytes for entry in part) for part in (entries[best + 1 :], entries[: best + 1]))
         rounds, level = len(entries) - 1 - best, entries[best].relative
-        stalled = (level < 1e-8 and rounds >= 2 and since > before / 2) or (level < 1e-4 and rounds >= 4 and since > 2 * before)
+        stalled = (level < 1e-8 and rounds >= 2 and since > before / 2) or (
+            level < 1e-4 and rounds >= 4 and since > 2 * before
+        )
         return STALLED if stalled or len(entries) >= MOST_ROUNDS else None
 
     def _reason_not_to_refine(self, tolerance: float, deadline: float) -> tuple[str | None, float]:
@@ -137,7 +150,8 @@ class Growth:
         deadline = time.perf_counter() + self.work.recipe.optimizer.max_seconds - sum(e.seconds for e in self.entries)
         first = len(self.entries) if again else 0
         if self.last is None or again:
-            self._report(self.solve(tolerance, sum(piece.megabytes for piece in self.work.update()), False), observer)
+            self.work.update()
+            self._report(self.solve(tolerance, sum(piece.megabytes for piece in self.work.pieces), False), observer)
         assert self.last is not None
         while not (reason := self._reason_to_stop(tolerance, self.entries[first:])):
             if observer.checkpoint(self.export):
@@ -152,3 +166,11 @@ class Growth:
     def _report(self, found: Round, observer: Observer) -> None:
         scalars = {"loss": found.loss, "relative_estimate": found.relative} | found.solution.sizes()
         observer.record([Record(len(self.entries), "LeastSquares", scalars)], None, found.solution)
+
+
+def grow(problem: Problem, recipe: Precise, solver: Solver, observer: Observer, state: State | None = None) -> Outcome:
+    if state is None:
+        return Growth(Patchwork(problem, recipe), solver).run(recipe.tolerance, observer)
+    growth = Growth(Patchwork(problem, recipe, state["pieces"]), solver)
+    growth.resume(state)
+    return growth.run(recipe.tolerance, observer)

@@ -1,61 +1,88 @@
 """How far a family is off between the values of the parameters at which it was solved."""
 
+import numpy as np
 import sympy
 import torch
-from sympy import Symbol
+from sympy import Expr, Symbol
 
 from tfi_cli.formula.program import Program
-from tfi_cli.formula.symbols import FIELD, U_N, U, X, Y
-from tfi_cli.geometry.coordinates import wachspress
-from tfi_cli.geometry.mesh import fan
+from tfi_cli.formula.regions import Region
+from tfi_cli.formula.symbols import FIELD, MATERIAL, U_N, U, X, Y
+from tfi_cli.geometry.mesh import fans
 from tfi_cli.geometry.polygon import like
 from tfi_cli.jet import Order
-from tfi_cli.precise.family import Family, correction
-from tfi_cli.precise.growth import probes
+from tfi_cli.precise.equations import Equations
+from tfi_cli.precise.family import Family
+from tfi_cli.precise.motion import Material
 from tfi_cli.problem.conditions import Flux, Value
-from tfi_cli.problem.statement import Problem
+from tfi_cli.problem.statement import Setting
 from tfi_cli.trial import chebyshev
+from tfi_cli.trial.parameters import lagrange
+
+DENSE = 600
 
 
 def series_errors(family: Family) -> tuple[list[float], float]:
-    """For each parameter, from the last two Chebyshev coefficients along it; and the largest |u|."""
-    first = family.members[0]
-    points = probes(first, 400)
-    coordinates = wachspress(first.problem.polygon, points)
-    values = torch.stack([correction(member, coordinates).value for member in family.members]).view(*family.counts, -1)
+    """For each parameter, from the last two Chebyshev coefficients along it; and the largest |u|.
+
+    The points are spread over the pieces of the first and the last member, and so crowd where those are hard.
+    """
+    points = [
+        Material.of(family.triangles[i], fans(family.members[i].partition.polygons(), 300).points).points(
+            family.triangles
+        )
+        for i in (0, -1)
+    ]
+    pairs = zip(family.members, np.concatenate(points, axis=1), strict=True)
+    values = torch.stack([member.plain(torch.tensor(own), Order.VALUE)[0, 0] for member, own in pairs]).view(
+        *family.counts, -1
+    )
     errors = [
         3 * float((values.movedim(axis, -1) @ like(chebyshev.transform(count)[-2:].T, values)).abs().sum(-1).max())
         for axis, count in enumerate(family.counts)
     ]
-    return errors, max(float(m.jet(probes(m, 200), Order.VALUE, {}).value.abs().max()) for m in family.members)
+    return errors, float(values.abs().max())
 
 
-def formula_errors(problem: Problem, counts: list[int], peak: float) -> list[float]:
+def _places(family: Family, middle: Setting) -> list[tuple[Expr, np.ndarray, bool]]:
+    """Each formula that holds a parameter, points at which to try it, and whether it is in the units of u."""
+    problem, member = family.problem, family.problem.at(middle)
+    inside, t = fans(member.cells.partition.polygons(), 100).points, np.linspace(0.013, 0.991, 9)[:, None]
+    places = [(formula, inside, False) for formula in (problem.equation, *problem.flux)]
+    for edge, condition in enumerate(problem.conditions):
+        if isinstance(condition, Value | Flux):
+            points = member.domain.vertices[edge] + t * member.domain.sides[edge]
+            places.append((condition.formula, points, isinstance(condition, Value)))
+    return [place for place in places if place[0].has(*map(Symbol, problem.parameters))]
+
+
+def formula_errors(family: Family, peak: float) -> list[float]:
     """For each parameter, how badly its nodes interpolate the problem's own formulas, in the units of u.
 
     That takes no solves, so it can look between the nodes, where the solutions' coefficients cannot.
     """
-    middle = problem.settings([0.5])[0]
-    polygon, symbols = problem.at(middle).polygon, [X, Y, *map(Symbol, problem.parameters)]
+    problem, middle = family.problem, family.problem.settings([0.5])[0]
+    member, symbols = problem.at(middle), list(map(Symbol, problem.parameters))
     orders = zip([U, U_N, *FIELD[1:]], [0, 1, 1, 1, 2, 2, 2], strict=True)
-    state = {s: sympy.Float((0.7 + i / 10) * (peak or 1) / polygon.width**n) for i, (s, n) in enumerate(orders)}
-    corners, t = Program([part for vertex in problem.vertices for part in vertex], symbols[2:]), chebyshev.nodes(9)
-    places = [(problem.equation, torch.tensor(fan(polygon, 100).points), None)] + [
-        (c.formula, polygon.along(edge, t), 1.0 if isinstance(c, Value) else None)
-        for edge, c in enumerate(problem.conditions)
-        if isinstance(c, Value | Flux)
-    ]
-    errors = []
-    for (name, (low, high)), count in zip(problem.parameters.items(), counts, strict=True):
-        fractions = torch.cat([chebyshev.nodes(count), dense := chebyshev.nodes(600)])[:, None]
-        values = [low + (high - low) * fractions if key == name else 0 * fractions + middle[key] for key in middle]
-        vertices = torch.stack(corners(*values), dim=1).view(len(fractions), -1, 2)
-        tables = [vertices.flatten(1) * peak / polygon.width]
-        for formula, points, unit in places:
-            x, y = (wachspress(polygon, points).value.T @ vertices).unbind(2)
-            table = Program([formula.xreplace(state)], symbols)(x, y, *values)[0].nan_to_num(0, 0, 0)
-            tables.append(table * (unit or peak / (float(table.abs().max()) or 1)))
+    state = {s: sympy.Float((0.7 + i / 10) * (peak or 1) / member.domain.width**n) for i, (s, n) in enumerate(orders)}
+    shapes = [problem.vertices, *(problem.regions.shapes.values() if problem.regions is not None else ())]
+    coordinates = Program([symbols[0] * 0, *(part for shape in shapes for vertex in shape for part in vertex)], symbols)
+    reference, errors = family.motion.triangles(middle), []
+    for (name, (low, high)), count in zip(problem.parameters.items(), family.counts, strict=True):
+        nodes = low + (high - low) * chebyshev.nodes(count)
+        between = chebyshev.polynomials(chebyshev.nodes(DENSE), count).T @ torch.tensor(chebyshev.transform(count))
+        line = torch.cat([nodes, low + (high - low) * chebyshev.nodes(DENSE)])[:, None]
+        values = [line if key == name else 0 * line + middle[key] for key in middle]
+        shares = np.array([lagrange(problem, family.counts, {**middle, name: value}) for value in nodes.tolist()])
+        triangles = np.tensordot(shares, family.triangles, 1)
+        tables = [torch.cat(coordinates(*values), dim=1) * peak / member.domain.width]
+        for formula, points, in_units in _places(family, middle):
+            moved = torch.tensor(Material.of(reference, points).points(triangles))
+            x, y = torch.cat([moved, torch.tensordot(between, moved, 1)]).unbind(2)
+            plain = formula.xreplace(state | dict.fromkeys(formula.atoms(Region), MATERIAL))
+            materials = torch.tensor(Equations(member).material(points))
+            table = Program([plain], [X, Y, MATERIAL, *symbols])(x, y, materials, *values)[0].nan_to_num(0, 0, 0)
+            tables.append(table * (1 if in_units else peak / (float(table.abs().max()) or 1)))
         table = torch.cat(tables, dim=1)
-        between = chebyshev.polynomials(dense, count).T @ like(chebyshev.transform(count), table) @ table[:count]
-        errors.append(2 * float((between - table[count:]).abs().max()))
+        errors.append(2 * float((between @ table[:count] - table[count:]).abs().max()))
     return errors

@@ -72,14 +72,22 @@ def _iterate(work: Patchwork, jets: list[Tensor], tolerance: float, slack: float
         if work.equations.linear:
             return Forward(weights, operator)
 
-        new = [p.basis.jets(p.rows.points, work.equations.order, w)[:, 0] for p, w in zip(work.pieces, weights, strict=True)]
+        new = [
+            p.basis.jets(p.rows.points, work.equations.order, w)[:, 0]
+            for p, w in zip(work.pieces, weights, strict=True)
+        ]
         reached, steps = linearised(work, new), zip(forms, operator.factors, new, own, strict=True)
         foretold = [form.residuals + (factor.mix * u).sum(0) - a for form, factor, u, a in steps]
         surprises = [form.residuals - expected for form, expected in zip(reached, foretold, strict=True)]
         before, least = operator.misfit([form.residuals for form in forms]), operator.misfit(foretold)
         # If the linearisation foretold the new residual, what remains is the doing of the basis.
-        largest = max(float((s / torch.from_numpy(f.scales.magnitudes)).abs().max().nan_to_num(inf)) for s, f in zip(surprises, operator.factors, strict=True))
-        if operator.weighed(surprises) <= 0.3 * least or largest <= max(tolerance / 1e3, 2e-15) * max(float(u[0].abs().max()) for u in new):
+        largest = max(
+            float((s / torch.from_numpy(f.scales.magnitudes)).abs().max().nan_to_num(inf))
+            for s, f in zip(surprises, operator.factors, strict=True)
+        )
+        if operator.weighed(surprises) <= 0.3 * least or largest <= max(tolerance / 1e3, 2e-15) * max(
+            float(u[0].abs().max()) for u in new
+        ):
             return Forward(weights, operator)
         for halvings in range(12):
             after = operator.misfit([form.residuals for form in reached])

@@ -32,7 +32,9 @@ class Operator:
         self.frontal = Frontal(normal, self.indices, groups, list(sizes.values()))
 
     def _apply(self, shared: Tensor) -> Tensor:
-        return torch.cat([f.remainder @ t for f, t in zip(self.factors, shared[self._all].split(self._sizes), strict=True)])
+        return torch.cat(
+            [f.remainder @ t for f, t in zip(self.factors, shared[self._all].split(self._sizes), strict=True)]
+        )
 
     def _transposed(self, residuals: Tensor) -> Tensor:
         parts = [f.remainder.T @ r for f, r in zip(self.factors, residuals.split(self._sizes), strict=True)]
@@ -56,7 +58,9 @@ class Operator:
         """The weights (len(basis), K) of each piece, for the values (P, K) that its rows should take."""
         reduced = [factor.reduce(load) for factor, load in zip(self.factors, loads, strict=True)]
         shared = self._shared(torch.cat([second for _, second in reduced]))
-        return [f.weights(first, shared[i]) for f, (first, _), i in zip(self.factors, reduced, self.indices, strict=True)]
+        return [
+            f.weights(first, shared[i]) for f, (first, _), i in zip(self.factors, reduced, self.indices, strict=True)
+        ]
 
     def misfit(self, residuals: list[Tensor]) -> float:
         """The norm of the weighted rows, with the unknowns on the cuts that make it least."""
@@ -73,7 +77,9 @@ class Operator:
     def weighed(self, residuals: list[Tensor]) -> float:
         """The norm of the weighted rows and their moments."""
         weighted = [torch.from_numpy(f.scales.weights) * own for f, own in zip(self.factors, residuals, strict=True)]
-        return float(torch.cat([*weighted, *(f.moments @ own for f, own in zip(self.factors, weighted, strict=True))]).norm())
+        return float(
+            torch.cat([*weighted, *(f.moments @ own for f, own in zip(self.factors, weighted, strict=True))]).norm()
+        )
 
     def weakest(self) -> list[Tensor]:
         """The weights of a function that is about as large as any whose weighted rows have the norm 1."""

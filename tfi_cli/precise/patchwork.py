@@ -1,6 +1,7 @@
 """The pieces of a problem while it is solved. What a refinement does not touch is kept, factors and all."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 import torch
@@ -14,20 +15,32 @@ from tfi_cli.precise.operator import Operator
 from tfi_cli.precise.piece import Piece
 from tfi_cli.precise.powers import NO_POWERS, choose_powers
 from tfi_cli.precise.sizes import Precise
-from tfi_cli.precise.vertices import find_vertices
+from tfi_cli.precise.vertices import Vertices, find_vertices
 from tfi_cli.problem.statement import Problem
 from tfi_cli.progress import State
+
+
+def _starting_numbers(problem: Problem) -> Tensor:
+    return torch.tensor([0.0] if problem.modes else list(problem.unknowns.values()), dtype=torch.float64)
+
+
+@lru_cache(maxsize=8)
+def first_layout(problem: Problem) -> tuple[Equations, Vertices, Partition]:
+    """What the checks, the solver and the figures all start from. The partition is copied before it is cut."""
+    vertices = find_vertices(equations := Equations(problem), _starting_numbers(problem))
+    return equations, vertices, graded(problem.cells.partition, vertices)
 
 
 class Patchwork:
     """Each cell of the `partition` has a level, which sets the size of its layer."""
 
     def __init__(self, problem: Problem, recipe: Precise, state: State | None = None) -> None:
-        self.equations, self.recipe = Equations(problem), recipe
-        self.numbers = torch.tensor([0.0] if problem.modes else list(problem.unknowns.values()), dtype=torch.float64)
-        self.vertices = find_vertices(self.equations, self.numbers)
-        self.partition = Partition.restore(state["partition"]) if state else graded(problem.cells.partition, self.vertices)
-        levels = state["levels"] if state else [recipe.first_level(len(self.partition.cycles))] * len(self.partition.cycles)
+        self.equations, self.vertices, partition = first_layout(problem)
+        self.recipe, self.numbers = recipe, _starting_numbers(problem)
+        self.partition = Partition.restore(state["partition"]) if state else partition
+        levels = (
+            state["levels"] if state else [recipe.first_level(len(self.partition.cycles))] * len(self.partition.cycles)
+        )
         self.levels: dict[int, int] = dict(zip(self.partition.cycles, levels, strict=True))
         self.pieces: list[Piece] = []
         self._bases: dict[tuple[int, int], Basis] = {}
@@ -41,7 +54,10 @@ class Patchwork:
         self.numbers, before = numbers, self.vertices
         if self.equations.has_moving_vertices:
             self.vertices = after = find_vertices(self.equations, numbers)
-            if self.equations.anisotropic or (after.exponents, after.jumps.keys()) != (before.exponents, before.jumps.keys()):
+            if self.equations.anisotropic or (after.exponents, after.jumps.keys()) != (
+                before.exponents,
+                before.jumps.keys(),
+            ):
                 self._bases = {}
 
     def _basis(self, cell: int) -> Basis:
@@ -53,26 +69,28 @@ class Patchwork:
             basis = Basis(torch.tensor(polygon.centre), torch.tensor(waves), powers)
         return basis
 
-    def _needs(self, cell: int, basis: Basis, singular: set[int]) -> Iterable[tuple[Segment, int]]:
+    def _needs(self, cell: int, basis: Basis) -> Iterable[tuple[Segment, tuple[int, int, int]]]:
         """The points that a piece needs on each of its segments, to hold what its functions can do there."""
         size, segments = self.recipe.size(self.levels[cell]), self.partition.segments(cell)
         ends = self.partition.at(self.partition.cycles[cell])
         spans = np.hypot(*(self.partition.polygon(cell).rounding @ (np.roll(ends, -1, axis=0) - ends).T))
         harmonic = int((basis.powers.terms[:, 2] == 0).sum())
         for segment, span in zip(segments, spans.tolist(), strict=True):
-            count = size.degree * (0.35 + 0.45 * span) + 0.25 * harmonic * span + 2 * len(singular.intersection(segment))
-            yield segment, 2 * round(count * (0.75 if segment in self.partition.edges else 0.5))
+            first, last = (self.vertices.crowding.get(node, 1) for node in sorted(segment))
+            count = (size.degree * (0.35 + 0.45 * span) + 0.2 * harmonic * span) * (0.5 + 0.25 * (first + last))
+            yield segment, (2 * round(count * (0.7 if segment in self.partition.edges else 0.5)), first, last)
 
     def update(self) -> list[Piece]:
         """Bring the pieces up to date with the partition. Returns those that are new."""
-        bases, singular = {cell: self._basis(cell) for cell in self.partition.cycles}, set(self.vertices.nodes)
+        bases = {cell: self._basis(cell) for cell in self.partition.cycles}
         self._bases = {(cell, self.levels[cell]): basis for cell, basis in bases.items()}
-        needs = dict(pair for cell, basis in bases.items() for pair in self._needs(cell, basis, singular))
+        needs = dict(pair for cell, basis in bases.items() for pair in self._needs(cell, basis))
         old, new, self.pieces = {piece.cell: piece for piece in self.pieces}, [], []
         for cell, basis in bases.items():
-            counts = {s: max(needs[s], needs.get(s[::-1], 0)) for s in self.partition.segments(cell)}
+            counts = {s: max(needs[s], needs.get(s[::-1], needs[s])) for s in self.partition.segments(cell)}
             if (piece := old.get(cell)) is None or piece.basis is not basis or piece.counts != counts:
-                new.append(piece := Piece.of(self.equations, self.recipe, self.partition, cell, basis, counts))
+                powers = [self.vertices.crowding.get(node, 1) for node in self.partition.corners[cell]]
+                new.append(piece := Piece.of(self.equations, self.recipe, self.partition, cell, basis, counts, powers))
             self.pieces.append(piece)
         self._operator = None if new else self._operator
         return new

@@ -16,7 +16,9 @@ NO_POWERS = Powers(torch.zeros(0, 6, dtype=torch.float64), torch.zeros(0, 4, dty
 
 
 @lru_cache(maxsize=4096)
-def _ladder(exponents: tuple[float, ...], order: float, product_order: float, conjugates: bool) -> list[tuple[float, int]]:
+def _ladder(
+    exponents: tuple[float, ...], order: float, product_order: float, conjugates: bool
+) -> list[tuple[float, int]]:
     """The (p, n) of each exponent below `order`, and of its products with monomials below `product_order`."""
     terms = {(round(v, 9), 0): v for v in exponents if v < order}
     for v in exponents:
@@ -31,7 +33,9 @@ def _far_field(order: float) -> list[tuple[float, int]]:
     return [(p / 2, 0) for p in range(-round(1.2 * order), 2)]
 
 
-def choose_powers(polygon: Polygon, vertices: Vertices, size: Size, equations: Equations, numbers: torch.Tensor) -> Powers:
+def choose_powers(
+    polygon: Polygon, vertices: Vertices, size: Size, equations: Equations, numbers: torch.Tensor
+) -> Powers:
     chosen: list[int] = []
     rows: list[tuple[int, float, int, bool]] = []
     near, distances = vertices.facing(polygon)
@@ -60,5 +64,7 @@ def choose_powers(polygon: Polygon, vertices: Vertices, size: Size, equations: E
     w = ((polygon.vertices - points[:, None]) * frames[:, None]).sum(axis=2)
     middle = ((polygon.centre - points) * frames).sum(axis=1)
     angles = np.where(np.abs(w) > 1e-9 * np.abs(w).max(axis=1, keepdims=True), np.angle(w / middle[:, None]), 0)
-    frames *= (np.exp(-1j * (np.angle(middle) + (angles.min(axis=1) + angles.max(axis=1)) / 2)) / np.abs(w).max(axis=1))[:, None]
+    frames *= (
+        np.exp(-1j * (np.angle(middle) + (angles.min(axis=1) + angles.max(axis=1)) / 2)) / np.abs(w).max(axis=1)
+    )[:, None]
     return Powers(torch.tensor(np.hstack([points, frames.real, frames.imag])), torch.tensor(rows, dtype=torch.float64))

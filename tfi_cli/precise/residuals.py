@@ -17,7 +17,7 @@ class Residuals(NamedTuple):
     """Of K functions. Arrays are (pieces, K), or (K,).
 
     `errors` are local, in the units of u. `leaks` are the sources that the residuals amount to, which act from afar.
-    `works` are the residuals times u, summed without regard to sign between blocks.
+    `works` are the residuals times u: the size of that on each segment, and its share of the sum over the insides.
     """
 
     errors: np.ndarray
@@ -63,6 +63,7 @@ def fresh_residuals(work: Patchwork, weights: list[Tensor], numbers: Tensor) -> 
     """`numbers` (n, K, 1) are those of each function."""
     shape, jumps, loss = (len(work.pieces), weights[0].shape[1]), set(work.vertices.jumps), 0.0
     found, waiting = Residuals(np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape[1]), 0.0), {}
+    inner_works = np.zeros(shape)
     for i, (piece, own) in enumerate(zip(work.pieces, weights, strict=True)):
         rows = piece.fresh(work.partition, work.numbers, jumps)
         jets = piece.basis.jets(rows.points, work.equations.order, own)
@@ -71,20 +72,32 @@ def fresh_residuals(work: Patchwork, weights: list[Tensor], numbers: Tensor) -> 
         squares = (residuals[:, inner] / scales.magnitudes[inner]) ** 2 @ rows.measure[inner]
         found.errors[i] = np.maximum(found.errors[i], np.sqrt(squares / piece.polygon.area))
         found.leaks[i] += np.abs(residuals[:, inner] @ scales.flows[inner])
-        found.works[i] += np.abs((residuals * u)[:, inner] @ scales.flows[inner])
+        inner_works[i] = (residuals * u)[:, inner] @ scales.flows[inner]
         found.peaks[:] = np.maximum(found.peaks, np.abs(u).max(axis=1))
         loss += float(residuals[0, inner] ** 2 @ rows.measure[inner])
         flux = scales.k * (jets[1:3] * rows.place[6:, None]).sum(0).numpy()
         for block in rows.blocks:
-            flows, span = scales.flows[block.rows], np.hypot(*piece.polygon.rounding @ np.subtract(*work.partition.at(block.segment)))
+            flows, span = (
+                scales.flows[block.rows],
+                np.hypot(*piece.polygon.rounding @ np.subtract(*work.partition.at(block.segment))),
+            )
             partner = (u if flows.any() else flux)[:, block.rows]
-            side = _Side(i, residuals[:, block.rows], scales.magnitudes[block.rows], flows, rows.measure[block.rows], partner, span)
+            side = _Side(
+                i,
+                residuals[:, block.rows],
+                scales.magnitudes[block.rows],
+                flows,
+                rows.measure[block.rows],
+                partner,
+                span,
+            )
             if block.kind == "edge":
                 _add(found, block, [side])
             elif (other := waiting.pop((block.segment[::-1], block.kind), None)) is None:
                 waiting[block.segment, block.kind] = side
             else:
                 _add(found, block, [side, other])
+    found.works[:] += np.abs(inner_works.sum(axis=0)) * found.errors / found.errors.sum(axis=0).clip(1e-300)
     return found._replace(loss=loss / work.equations.problem.domain.area)
 
 
@@ -96,10 +109,34 @@ def pollution(work: Patchwork, operator: Operator, leaks: np.ndarray) -> float:
         tilt = (piece.rows.points[:inner].numpy() - piece.polygon.centre) @ piece.polygon.rounding @ [1.2, 0.7]
         load[:inner] = leak / factor.scales.flows[:inner].sum() * np.stack([np.ones(inner), sign + tilt], axis=1)
         loads.append(torch.from_numpy(load))
-    return max(float(piece.samples(own).abs().max()) for piece, own in zip(work.pieces, operator.solve(loads), strict=True))
+    return max(
+        float(piece.samples(own).abs().max()) for piece, own in zip(work.pieces, operator.solve(loads), strict=True)
+    )
+
+
+def _is_definite(work: Patchwork, operator: Operator) -> bool:
+    """Whether the rows are elliptic, every term in u draws it back, and some term does so."""
+    held = False
+    for piece, factor in zip(work.pieces, operator.factors, strict=True):
+        rows, (own, by_x, by_y, laplacian, xx, xy) = (
+            piece.rows,
+            np.pad(factor.mix.numpy(), [(0, 6 - len(factor.mix)), (0, 0)]),
+        )
+        inner, edges = slice(0, rows.inner), slice(rows.inner, len(rows) - len(rows.signs))
+        n_x, n_y = rows.place[6:, edges].numpy()
+        pulls = np.concatenate([-own[inner] * laplacian[inner], own[edges] * (n_x * by_x[edges] + n_y * by_y[edges])])
+        if (pulls < 0).any() or ((laplacian + xx) * laplacian <= xy**2 / 4)[inner].any():
+            return False
+        held |= bool(own[: edges.stop].any())
+    return held
 
 
 def amplification(work: Patchwork, operator: Operator) -> float:
-    """How large a function can be whose residuals are of size 1. It has no bound if the equation is singular."""
+    """How large a function can be whose residuals are of size 1. It has no bound if the equation is singular.
+
+    With a maximum principle it is never that, and the `pollution` tells all.
+    """
+    if _is_definite(work, operator):
+        return 1.0
     pairs = zip(work.pieces, operator.factors, operator.weakest(), strict=True)
     return max(float(piece.samples(own).abs().max()) * factor.scales.k**0.5 for piece, factor, own in pairs)

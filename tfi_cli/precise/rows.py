@@ -100,9 +100,11 @@ class Rows:
         material = equations.material(anchor[None])[0]
         groups: dict[tuple[Form, str], list[Segment]] = {}
         for segment in (segment for segment in rim if segment in partition.edges):
-            groups.setdefault((equations.compiled(equations.residuals[partition.edges[segment]]), "edge"), []).append(segment)
+            groups.setdefault((equations.compiled(equations.residuals[partition.edges[segment]]), "edge"), []).append(
+                segment
+            )
         if cuts := [segment for segment in rim if segment not in partition.edges]:
-            groups |= {(form, kind): cuts for form, kind in zip(equations.across, ("value", "flux"), strict=True)}
+            groups |= dict.fromkeys(zip(equations.across, ("value", "flux"), strict=True), cuts)
         places = {s: _place(equations, partition, s, points_on(partition, s, rim[s][0]), material) for s in rim}
         for cut in cuts:
             places[cut].numpy()[3:5] = anchor[:, None]
@@ -141,7 +143,9 @@ class Rows:
 
     def linearise(self, jets: Tensor, numbers: Tensor) -> Linearised:
         """About the jets (channels, ..., P) of u."""
-        found = Linearised(torch.empty_like(jets[0]), torch.zeros_like(jets), jets.new_empty(len(numbers), *jets.shape[1:]))
+        found = Linearised(
+            torch.empty_like(jets[0]), torch.zeros_like(jets), jets.new_empty(len(numbers), *jets.shape[1:])
+        )
         for form, rows, table in self.terms:
             value, slopes, by_numbers = form(jets[form.channels, ..., rows], numbers, table)
             found.residuals[..., rows], found.mix[form.channels, ..., rows] = value, slopes
@@ -173,6 +177,9 @@ class Rows:
             by_flux *= RIM_WAVENUMBER * length / stretched**2
             magnitudes[rows] = _positive(slopes[0, rows] + by_flux)
             energies[rows] = k[rows] * max(stretched**2 / area, 1) / length
+            # Where points crowd, values count alike and a flux by its flow, as they do in the energy.
+            spacing = (self.measure[rows] * len(by_flux) / length).clip(1e-30)
+            energies[rows] *= np.minimum(spacing, 1) if by_flux.any() else 1 / spacing
             flows[rows] = k[rows] * RIM_WAVENUMBER / length * by_flux / magnitudes[rows] ** 2
         floors = np.outer((wavenumber / 3) ** -np.array([0.0, 1, 1, 2, 2, 2])[: len(mix)], magnitudes) / 10
         floors[:, inner] *= area**0.5 / diameter

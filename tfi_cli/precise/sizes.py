@@ -13,7 +13,6 @@ from tfi_cli.trial.waves import Wide
 
 # With fewer units for its radius a layer is coarse, and with more it is lost in rounding.
 UNITS, RADII = (72, 120, 190, 276, 400), (1.5, 2.6, 4.8, 7.0, 10.0)
-MEGABYTES = (1.0, 1.9, 3.4, 6.0, 10.0)  # of a typical piece
 
 
 @dataclass(frozen=True)
@@ -37,6 +36,11 @@ class Size(NamedTuple):
         """That of the polynomials which are as many as the units."""
         return float((2 * self.units) ** 0.5 - 1.5)
 
+    @property
+    def megabytes(self) -> float:
+        """Of a typical piece's factor."""
+        return 2.4e-5 * (self.units + 12 * self.degree) ** 2
+
 
 @dataclass(frozen=True)
 class Precise:
@@ -53,8 +57,10 @@ class Precise:
     def first_level(self, pieces: int) -> int:
         """As the tolerance asks, unless so many pieces would take over half of the memory."""
         wanted = int(np.searchsorted([4.5, 7.5], -np.log10(self.tolerance))) + 1
-        affordable = np.searchsorted(MEGABYTES, self.optimizer.max_megabytes / 2 / pieces) - 1
-        return wanted if self.wide.units else int(np.clip(affordable, 0, wanted))
+        share = self.optimizer.max_megabytes / 2 / pieces
+        return next(
+            (level for level in range(wanted, 0, -1) if self.wide.units or self.size(level).megabytes <= share), 0
+        )
 
     @property
     def last_level(self) -> int:
@@ -64,7 +70,9 @@ class Precise:
         units, radius = self.wide.units or UNITS[level], (self.wide.radius or 0) / 2
         if not self.wide.units:
             units = round(units * max(1, radius / RADII[level]))
-        return Size(units, radius or float(np.interp(units, UNITS, RADII)) * max(1, units / UNITS[-1]) ** 0.7, 3.7 + 1.3 * level)
+        return Size(
+            units, radius or float(np.interp(units, UNITS, RADII)) * max(1, units / UNITS[-1]) ** 0.7, 3.7 + 1.3 * level
+        )
 
 
 QUICK = Precise(

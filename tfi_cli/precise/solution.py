@@ -43,7 +43,9 @@ class Pieces:
     def of(cls, work: Patchwork, weights: list[Tensor], eigenvalues: list[float] | None = None) -> "Pieces":
         problem, bases = work.equations.problem, {piece.cell: piece.basis for piece in work.pieces}
         unknowns, own = work.numbers.tolist() if problem.unknowns else [], dict(zip(bases, weights, strict=True))
-        return cls(problem, work.recipe.kind, work.partition, bases, own, work.vertices.jumps, unknowns, eigenvalues or [])
+        return cls(
+            problem, work.recipe.kind, work.partition, bases, own, work.vertices.jumps, unknowns, eigenvalues or []
+        )
 
     @cached_property
     def _locator(self) -> tuple[list[int], Locator]:
@@ -72,7 +74,9 @@ class Pieces:
     def noise(self, mode: int, cell: int) -> float:
         """The rounding in a piece's values."""
         polygon, weights = self.partition.polygon(cell), self.weights[cell][:, mode]
-        return float(4e-16 * weights.abs().max() + weights[1:].norm() * (6e-16 + 2 * polygon.resolution / polygon.width))
+        return float(
+            4e-16 * weights.abs().max() + weights[1:].norm() * (6e-16 + 2 * polygon.resolution / polygon.width)
+        )
 
     def jet_in(self, cell: int, points: Tensor, order: Order, mode: int = 0) -> Tensor:
         """(channels, M), for points of one piece."""

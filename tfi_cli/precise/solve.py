@@ -1,31 +1,52 @@
 """The precise recipe, for any problem that it takes."""
 
+import torch
+
 from tfi_cli.errors import InputError
-from tfi_cli.precise.collocation import collocate, interior_rule
-from tfi_cli.precise.eigen import rayleigh_ritz
+from tfi_cli.geometry.polygon import Polygon
+from tfi_cli.geometry.samplers import CornerGauss, sample
+from tfi_cli.precise.eigen import modes
+from tfi_cli.precise.fit import fit
+from tfi_cli.precise.forward import forward
 from tfi_cli.precise.growth import grow
+from tfi_cli.precise.motion import Motion
 from tfi_cli.precise.parametric import solve_family
+from tfi_cli.precise.patchwork import first_layout
 from tfi_cli.precise.sizes import Precise
 from tfi_cli.problem.statement import Problem
 from tfi_cli.progress import Observer, Outcome, State
-from tfi_cli.trial.model import Model
 
 
 def check_precise(problem: Problem, recipe: Precise) -> None:
     for member in map(problem.at, problem.settings([0, 1])):
-        size = recipe.size(member, 0)
-        interior_rule(model := recipe.untrained(member, size), recipe, size)
-        if (columns := len(model.expansion or ())) > recipe.optimizer.max_columns():
+        _, vertices, partition = first_layout(member)
+        recipe.kind.lifting(member.domain.hull if member.domain.is_convex else Polygon(member.domain.vertices[:3]), ())
+        if not isinstance(recipe.sampler, CornerGauss):
+            sample(recipe.sampler, member.cells.partition.polygons()[0], recipe.seed)
+        for node, (arriving, leaving) in {} if getattr(recipe.kind, "jumps", True) else vertices.jumps.items():
             raise InputError(
-                f"optimizer.max_megabytes: {recipe.optimizer.max_megabytes:g} is too little for {columns:,} "
-                "units and corner functions. Raise it, or lower network.units."
+                "boundary: the data jump from {:.15g} to {:.15g} at ({:.6g}, {:.6g}). Set trial.jumps=true.".format(
+                    arriving, leaving, *partition.nodes[node]
+                )
             )
+        if (
+            needed := (count := len(partition.cycles)) * recipe.size(recipe.first_level(count)).megabytes
+        ) > recipe.optimizer.max_megabytes:
+            raise InputError(
+                f"optimizer.max_megabytes: {recipe.optimizer.max_megabytes:g} is too little for the first "
+                f"{count:,} piece(s), which need {needed:,.0f}. Raise it, or "
+                + ("lower network.units." if recipe.wide.units else "simplify the shape.")
+            )
+    if problem.parameters:
+        Motion.of(problem)
 
 
+@torch.no_grad()
 def solve_precisely(problem: Problem, recipe: Precise, observer: Observer, state: State | None) -> Outcome:
+    """A state from format 1 is of another solver, which was quick, so the run starts again."""
+    state = state if state and state.keys() & {"pieces", "members"} else None
     if problem.parameters:
         return solve_family(problem, recipe, observer, state)
-    outcome = grow(problem, recipe, rayleigh_ritz if problem.modes else collocate, observer, state)
-    if isinstance(model := outcome.model, Model) and model.modes is not None:
-        model.eigenvalues, model.modes = model.eigenvalues[: problem.modes], model.modes[: problem.modes].clone()
-    return outcome
+    if problem.unknowns:
+        return fit(problem, recipe, observer, state)
+    return grow(problem, recipe, modes if problem.modes else forward, observer, state)

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import shapely
-import torch
 from torch import Tensor
 
 from tfi_cli.geometry import exponents
@@ -32,6 +31,18 @@ class Vertices:
     clearances: np.ndarray
     exponents: list[tuple[float, ...]]
     jumps: dict[int, tuple[float, float]]
+
+    @cached_property
+    def crowding(self) -> dict[int, int]:
+        """For each node with a strong singularity, the power with which points crowd into it.
+
+        Without that, its functions can combine to a spike that leaks through the gap before the first point.
+        """
+        firsts = [
+            0 if node in self.jumps else min(own, default=2)
+            for node, own in zip(self.nodes, self.exponents, strict=True)
+        ]
+        return {node: 2 for node, v in zip(self.nodes, firsts, strict=True) if v < 1.9}
 
     @cached_property
     def _tree(self) -> Any:
@@ -97,7 +108,9 @@ def _angle(start: np.ndarray, end: np.ndarray) -> float:
     return float(np.arctan2(abs(cross(start, end)), start @ end))
 
 
-def _exponents(partition: Partition, first: Segment, media: list[tuple[np.ndarray, float]], free: list[bool]) -> tuple[float, ...]:
+def _exponents(
+    partition: Partition, first: Segment, media: list[tuple[np.ndarray, float]], free: list[bool]
+) -> tuple[float, ...]:
     """`free` tells for the leaving and the arriving edge whether it has a flux condition."""
     rays = partition.at([first[1], *(before for _, (before, _) in partition.around(first))]) - partition.nodes[first[0]]
     sectors = tuple(
@@ -107,7 +120,8 @@ def _exponents(partition: Partition, first: Segment, media: list[tuple[np.ndarra
     if not free:
         return exponents.inside(sectors)
     leaving, arriving = (
-        round(_angle(media[i][0] @ rays[i], media[i][0] @ (rays[i][::-1] * [-1, 1])), 15) if free[i] else 0.0 for i in (0, -1)
+        round(_angle(media[i][0] @ rays[i], media[i][0] @ (rays[i][::-1] * [-1, 1])), 15) if free[i] else 0.0
+        for i in (0, -1)
     )
     return exponents.on_boundary(sectors, leaving, arriving)
 
@@ -136,7 +150,9 @@ def find_vertices(equations: Equations, numbers: Tensor) -> Vertices:
 
     wedges, ladders = np.tile([0, 2 * pi], (len(firsts), 1)), []
     for i, (first, fan) in enumerate(zip(firsts, fans, strict=True)):
-        ladders.append(_exponents(partition, first, [next(media) for _ in fan], free[i].tolist() if i < len(pairs) else []))
+        ladders.append(
+            _exponents(partition, first, [next(media) for _ in fan], free[i].tolist() if i < len(pairs) else [])
+        )
         if i < len(pairs):
             start, end = np.arctan2(*(partition.at([first[1], fan[-1][1][0]]) - points[i]).T[::-1])
             wedges[i] = start, (end - start) % (2 * pi)

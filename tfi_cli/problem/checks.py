@@ -189,7 +189,9 @@ def _find_jump(problem: Problem, expression: Expr, zooms: int) -> Tensor | None:
     starts, ends = _crossings(problem, list(filter(is_spatial, expression.atoms(Step))))
     if problem.regions is not None and expression.has(problem.regions):
         partition = problem.cells.partition
-        pairs = [[partition.polygon(partition.owner[s]).centre for s in (wall, wall[::-1])] for wall in problem.cells.walls]
+        pairs = [
+            [partition.polygon(partition.owner[s]).centre for s in (wall, wall[::-1])] for wall in problem.cells.walls
+        ]
         across = torch.tensor(np.reshape(pairs, (-1, 2, 2)))
         starts, ends = torch.cat([starts, across[:, 0]]), torch.cat([ends, across[:, 1]])
     breaks = find_breaks(of_position(expression), starts, ends, noise, zooms)
@@ -202,7 +204,10 @@ def _find_curved_jump(problem: Problem, expression: Expr) -> Tensor | None:
         sides = [expression.xreplace({switch: sympy.Integer(side)}) for side in (0, 1)]
         size = float(sampled(problem, *sides).nan_to_num(0, 0, 0).abs().max())
         for point, _, _ in find_breaks(of_position(switch), *_crossings(problem, [switch]), 0.1, zooms=8):
-            if abs(of_position(sides[0] - sides[1])(point)) > 1e-7 * size and problem.domain.contains(point[None].numpy())[0]:
+            if (
+                abs(of_position(sides[0] - sides[1])(point)) > 1e-7 * size
+                and problem.domain.contains(point[None].numpy())[0]
+            ):
                 return point
     return None
 

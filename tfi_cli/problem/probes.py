@@ -10,8 +10,8 @@ import torch
 from sympy import Expr
 from torch import Tensor
 
-from tfi_cli.formula.program import hoist, of_position
-from tfi_cli.formula.symbols import EIGENVALUE, FIELD, U_N, Step, X, Y
+from tfi_cli.formula.program import hoist
+from tfi_cli.formula.symbols import EIGENVALUE, FIELD, U_N
 from tfi_cli.geometry.domain import Domain
 from tfi_cli.geometry.polygon import Polygon
 

@@ -52,6 +52,11 @@ def group_by_setting(columns: Mapping[str, np.ndarray], count: int) -> list[tupl
     ]
 
 
+def typical_setting(parameters: Mapping[str, tuple[float, float]]) -> Setting:
+    """No round values, at which a vertex might happen to be straight."""
+    return {name: a + (0.414214 + 0.1 * i) * (b - a) for i, (name, (a, b)) in enumerate(parameters.items())}
+
+
 @lru_cache(maxsize=16)
 def _domain(vertices: Vertices, holes: tuple[tuple[str, int], ...], labels: tuple[int | str, ...]) -> Domain:
     points = np.array([[real(x), real(y)] for x, y in vertices])
@@ -87,6 +92,7 @@ class Problem:
     regions: Region | None = None
     flux: tuple[Expr, Expr] = (U_X, U_Y)
     warnings: tuple[str, ...] = ()
+    bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
     def at(self, values: Setting) -> Problem:
         """The problem with these parameters or unknowns fixed."""
@@ -139,6 +145,13 @@ class Problem:
         """The grid that has every parameter at these fractions of its range."""
         axes = [[(1 - float(f)) * span[0] + float(f) * span[1] for f in fractions] for span in self.parameters.values()]
         return [dict(zip(self.parameters, values, strict=True)) for values in product(*axes)]
+
+    def typical_setting(self) -> Setting:
+        return typical_setting(self.parameters)
+
+    def limits(self) -> np.ndarray:
+        """The least and the greatest value (2, n) of each unknown."""
+        return np.transpose([self.bounds.get(name, (-np.inf, np.inf)) for name in self.unknowns])
 
     def test_settings(self) -> list[Setting]:
         """Where a family is judged: the paper's fractions, which are no training values."""

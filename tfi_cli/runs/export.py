@@ -9,10 +9,13 @@ from typing import TextIO
 import numpy as np
 
 from tfi_cli.errors import InputError
+from tfi_cli.geometry.domain import Domain
 from tfi_cli.runs.atomic import replacing
 from tfi_cli.runs.decimals import csv_lines
 
 COLUMNS = ("x", "y", "u", "u_x", "u_y")
+Grid = tuple[int, Domain]
+"""The number of points along each side of a domain's bounding box."""
 HELD_BYTES = 2**26  # of rows that wait in memory; more wait in a temporary file
 
 
@@ -34,17 +37,19 @@ def print_csv(blocks: Iterable[np.ndarray], file: TextIO) -> None:
         write_csv((np.frombuffer(chunk).reshape(-1, len(COLUMNS)) for chunk in chunks), file)
 
 
-def _lattice_cells(rows: np.ndarray, size: int) -> np.ndarray:
-    """The squares of a size x size grid of which all four corners are among the rows."""
+def _lattice_cells(rows: np.ndarray, grid: Grid) -> np.ndarray:
+    """The squares of the grid that lie in the domain."""
+    size, domain = grid
     low, span = rows[:, :2].min(axis=0), np.ptp(rows[:, :2], axis=0)
     steps = [np.diff(np.unique(rows[:, axis])).min(initial=span[axis] or 1) for axis in (0, 1)]
     index = np.full((size + 1, size + 1), -1)
     index[tuple(np.rint((rows[:, :2] - low) / steps).astype(int).T)] = np.arange(len(rows))
     cells = np.stack([index[:-1, :-1], index[1:, :-1], index[1:, 1:], index[:-1, 1:]], axis=2).reshape(-1, 4)
-    return cells[(cells >= 0).all(axis=1)]
+    cells = cells[(cells >= 0).all(axis=1)]
+    return cells[domain.covers(rows[:, :2][cells])]
 
 
-def _write_vtu(rows: np.ndarray, path: Path, grid: int | None) -> None:
+def _write_vtu(rows: np.ndarray, path: Path, grid: Grid | None) -> None:
     import meshio
 
     squares = _lattice_cells(rows, grid) if grid else ()
@@ -53,7 +58,7 @@ def _write_vtu(rows: np.ndarray, path: Path, grid: int | None) -> None:
     meshio.Mesh(np.pad(rows[:, :2], [(0, 0), (0, 1)]), [cells], point_data=data).write(path, "vtu")
 
 
-def export(blocks: Iterable[np.ndarray], path: Path, grid: int | None, overwrite: bool) -> None:
+def export(blocks: Iterable[np.ndarray], path: Path, grid: Grid | None, overwrite: bool) -> None:
     suffix = path.suffix.lower()
     if suffix not in (".csv", ".npz", ".vtu"):
         raise InputError(f"-o: {path.name} has no known ending. Use .csv, .npz or .vtu.")

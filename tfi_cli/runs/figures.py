@@ -1,4 +1,4 @@
-"""Figures, as PNG bytes. Fields are clipped to the polygon, with labelled colour bars.
+"""Figures, as PNG bytes. Fields are clipped to the domain, with labelled colour bars.
 
 Sheets of fields are laid out in inches. A layout engine would size a colour bar by its panel, however thin that is.
 """
@@ -9,11 +9,12 @@ from math import ceil, sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from tfi_cli.geometry.domain import Domain
 from tfi_cli.geometry.mesh import Mesh
-from tfi_cli.geometry.polygon import Polygon
 from tfi_cli.runs.ticks import Ticks, ticks
 
 PANEL = 2.7  # inches: the side of a square domain
@@ -24,27 +25,28 @@ Curve = tuple[np.ndarray, np.ndarray]
 
 
 class Panel(NamedTuple):
-    polygon: Polygon
+    domain: Domain
     mesh: Mesh
     values: np.ndarray
     label: str
     colours: str = "viridis"
     title: str = ""
+    interfaces: Sequence[np.ndarray] = ()
 
 
-class _Frame(NamedTuple):
-    """How a polygon is put on paper: its bounds, the inches between them, and the inches left free around them."""
+class Frame(NamedTuple):
+    """How a domain is put on paper: its bounds, the inches between them, and the inches left free around them."""
 
-    polygon: Polygon
+    domain: Domain
     inches: np.ndarray
     margin: float
 
     @classmethod
-    def of(cls, polygon: Polygon, side: float = PANEL, margin: float = 0.05) -> "_Frame":
-        width, height = np.ptp(polygon.vertices, axis=0)
+    def of(cls, domain: Domain, side: float = PANEL, margin: float = 0.05) -> "Frame":
+        width, height = np.ptp(domain.vertices, axis=0)
         ratio = sqrt(np.clip(width / height, 1 / SLENDER, SLENDER))
         inches = side * np.array([ratio, 1 / ratio])
-        return cls(polygon, inches * min(1, 8 / inches[0], 6 / inches[1]), margin)
+        return cls(domain, inches * min(1, 8 / inches[0], 6 / inches[1]), margin)
 
     @property
     def box(self) -> np.ndarray:
@@ -53,23 +55,23 @@ class _Frame(NamedTuple):
     @property
     def scales(self) -> np.ndarray:
         """Inches for a unit of x, and of y."""
-        return self.inches / np.ptp(self.polygon.vertices, axis=0)
+        return self.inches / np.ptp(self.domain.vertices, axis=0)
 
     def ticks(self, axis: int) -> Ticks:
-        values = self.polygon.vertices[:, axis]
+        values = self.domain.vertices[:, axis]
         return ticks(values.min(), values.max(), self.inches[axis], across=axis == 0)
 
     def name(self, axis: int) -> str:
         """With its range if there is room for one tick only, and with the stretch if this is the long axis."""
-        name, values, stretch = "xy"[axis], self.polygon.vertices[:, axis], self.scales[1 - axis] / self.scales[axis]
+        name, values, stretch = "xy"[axis], self.domain.vertices[:, axis], self.scales[1 - axis] / self.scales[axis]
         if axis == 0 and len(self.ticks(axis).places) < 2:
             digits = 3 + ceil(np.log10(np.abs(values).max() / np.ptp(values)))
             return f"x: {values.min():.{digits}g} to {values.max():.{digits}g}"
         return f"{name} ({'yx'[axis]} stretched {float(f'{stretch:.3g}'):,g} times)" if stretch > 1.001 else name
 
     def draw(self, axes: Any) -> None:
-        vertices, scales = self.polygon.vertices, self.scales
-        axes.fill(*vertices.T, fill=False, linewidth=0.8)
+        vertices, scales = self.domain.vertices, self.scales
+        axes.add_collection(PolyCollection(self.domain.loops, facecolors="none", edgecolors="black", linewidths=0.8))
         axes.set_xticks(*self.ticks(0))
         axes.set_yticks(*self.ticks(1))
         x, y = zip(
@@ -79,12 +81,12 @@ class _Frame(NamedTuple):
         axes.spines[["top", "right"]].set_visible(False)
 
 
-def _png(figure: Figure) -> bytes:
+def png(figure: Figure) -> bytes:
     figure.savefig(buffer := io.BytesIO(), format="png", dpi=100, metadata={"Software": None})
     return buffer.getvalue()
 
 
-def _axes(figure: Figure, left: float, bottom: float, width: float, height: float) -> Any:
+def placed_axes(figure: Figure, left: float, bottom: float, width: float, height: float) -> Any:
     """Placed in inches."""
     across, up = figure.get_size_inches()
     return figure.add_axes((left / across, bottom / up, width / across, height / up))
@@ -111,7 +113,7 @@ def _bar_ticks(levels: np.ndarray, inches: float) -> Ticks:
 
 def _sheet(panels: list[Panel], columns: int, footer: float = 0) -> Figure:
     """Long domains are stacked and tall ones set side by side. `footer` inches are left free at the bottom."""
-    frames, levels = [_Frame.of(panel.polygon) for panel in panels], [_levels(panel.values) for panel in panels]
+    frames, levels = [Frame.of(panel.domain) for panel in panels], [_levels(panel.values) for panel in panels]
     width, height = np.max([frame.box for frame in frames], axis=0)
     if width > 2.5 * height:
         columns = 1 if len(panels) <= 6 else 2
@@ -129,26 +131,27 @@ def _sheet(panels: list[Panel], columns: int, footer: float = 0) -> Figure:
         (box_width, box_height), length = frame.box, max(frame.box[1], BAR)
         x = place % columns * across + left + (width - box_width) / 2
         middle = footer + (rows - 1 - place // columns) * up + BELOW + height / 2
-        axes = _axes(figure, x, middle - box_height / 2, box_width, box_height)
+        axes = placed_axes(figure, x, middle - box_height / 2, box_width, box_height)
         filled = axes.tricontourf(
             *panel.mesh.points.T, panel.mesh.triangles, values, levels=steps, extend=extend, cmap=panel.colours
         )
+        axes.add_collection(LineCollection(panel.interfaces, colors="white", linewidths=0.5))
         frame.draw(axes)
         axes.set_title(panel.title, fontsize="medium", parse_math=False, pad=10)
-        key = _axes(figure, x + box_width + 0.15, middle - length / 2, 0.15, length)
+        key = placed_axes(figure, x + box_width + 0.15, middle - length / 2, 0.15, length)
         figure.colorbar(filled, cax=key, label=panel.label).set_ticks(bar.places, labels=bar.labels)
     return figure
 
 
 def fields(panels: list[Panel], columns: int) -> bytes:
-    return _png(_sheet(panels, columns))
+    return png(_sheet(panels, columns))
 
 
 def fields_and_approaches(panels: list[Panel], approaches: dict[str, Curve], label: str) -> bytes:
     """Fields, and below them a size against the distance to each vertex."""
     figure = _sheet(panels, len(panels), footer=2 + BELOW + 0.1)
     named = len(approaches) <= 10  # as many as there are colours
-    axes = _axes(figure, 0.9, BELOW, figure.get_figwidth() - (2 if named else 1.2), 2)
+    axes = placed_axes(figure, 0.9, BELOW, figure.get_figwidth() - (2 if named else 1.2), 2)
     for name, curve in approaches.items():
         axes.plot(*curve, linewidth=1, label=name)
     axes.set(xscale="log", xlabel="distance to the vertex", ylabel=label)
@@ -158,48 +161,7 @@ def fields_and_approaches(panels: list[Panel], approaches: dict[str, Curve], lab
     axes.grid(alpha=0.3)
     if named:
         axes.legend(fontsize="x-small", loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
-    return _png(figure)
-
-
-def _scatter(axes: Any, groups: dict[str, np.ndarray]) -> None:
-    for place, (name, group) in enumerate(groups.items()):
-        label = f"{len(group):,} {name}"
-        if place == 0:
-            colour = "0.45" if len(groups) > 1 else "C0"
-            axes.scatter(*group.T, s=np.clip(3000 / len(group), 0.6, 12), color=colour, linewidths=0, label=label)
-        else:
-            size = np.clip(6000 / len(group), 8, 50)
-            axes.scatter(*group.T, s=size, color="C1", edgecolors="black", linewidths=0.5, zorder=3, label=label)
-
-
-def points(polygon: Polygon, labels: tuple[int, ...], flux: list[int], groups: dict[str, np.ndarray]) -> bytes:
-    """The polygon with its edges numbered as the user counts them. Later sets of points stand out from the first."""
-    frame = _Frame.of(polygon, 1.6 * PANEL, margin=0.35)  # the numbers stay inside the axes, and so clear of the ticks
-    (width, height), left = frame.box, NAME + frame.ticks(1).width
-    across = max(left + width + 0.3, 4.5)
-    figure = Figure((across, BELOW + height + 0.15 + 0.22 * (len(groups) + bool(flux))))
-    axes = _axes(figure, (across + left - width - 0.3) / 2, BELOW, width, height)
-    _scatter(axes, groups)
-    for edge, label in enumerate(labels):
-        start, side, normal = polygon.vertices[edge], polygon.sides[edge], polygon.normals[edge] / frame.scales
-        if edge in flux:
-            name = "flux edge" if edge == flux[0] else ""
-            axes.plot(*np.stack([start, start + side]).T, color="C3", linestyle="--", linewidth=2.5, label=name)
-        axes.annotate(
-            str(label),
-            start + side / 2,
-            xytext=tuple(12 * normal / np.linalg.norm(normal)),
-            textcoords="offset points",
-            ha="center",
-            va="center",
-            fontweight="bold",
-            fontsize="medium" if len(labels) <= 24 else "x-small",
-        )
-    frame.draw(axes)
-    legend: Any = figure.legend(loc="upper center", frameon=False)
-    for handle in legend.legend_handles[: len(groups)]:
-        handle.set_sizes([30])
-    return _png(figure)
+    return png(figure)
 
 
 def curves(named: dict[str, list[Curve]], label: str, log: bool = True, marks: Sequence[tuple[int, str]] = ()) -> bytes:
@@ -229,4 +191,4 @@ def curves(named: dict[str, list[Curve]], label: str, log: bool = True, marks: S
         legend = figure.legend(handles, names, loc="outside lower center", ncols=2, frameon=False, fontsize="small")
         for text in legend.get_texts():
             text.set_parse_math(False)
-    return _png(figure)
+    return png(figure)

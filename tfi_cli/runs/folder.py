@@ -19,7 +19,7 @@ from tfi_cli.errors import InputError
 from tfi_cli.runs.atomic import remove, write
 from tfi_cli.runs.history import spare
 
-FORMAT = 1
+FORMAT = 2
 CONFIG, RESULT, MODEL, HISTORY = "config.yaml", "result.json", "model.pt", "history.csv"
 CHECKPOINT, PREVIOUS = "checkpoint.pt", "checkpoint.previous.pt"
 EVENTS, FIGURES, TABLES, LOCK = "tensorboard", "figures", "tables", ".lock"

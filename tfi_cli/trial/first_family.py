@@ -1,27 +1,17 @@
-"""One model for a family of problems, interpolated between solutions at Chebyshev values of the parameters."""
+"""Families in run folders of format 1, whose members were each one layer on one convex polygon."""
 
-from itertools import product
-from math import prod
 from typing import Any
 
 import torch
 from torch import Tensor
 
+from tfi_cli.geometry.partition import Partition
 from tfi_cli.geometry.polygon import like
 from tfi_cli.jet import Jet, Order
 from tfi_cli.problem.statement import Problem, Setting
-from tfi_cli.trial import chebyshev
 from tfi_cli.trial.functions import BLOCK, Trial, TrialKind
 from tfi_cli.trial.model import Model, interpolant
-
-
-def node_settings(problem: Problem, counts: list[int]) -> list[Setting]:
-    """The tensor grid with `counts` Chebyshev points for the parameters. Grids of 2^k + 1 points are nested."""
-    axes = [
-        [low + (high - low) * round(t, 15) for t in chebyshev.nodes(count).tolist()]
-        for (low, high), count in zip(problem.parameters.values(), counts, strict=True)
-    ]
-    return [dict(zip(problem.parameters, values, strict=True)) for values in product(*axes)]
+from tfi_cli.trial.parameters import lagrange, node_settings
 
 
 def correction(member: Model, coordinates: Jet) -> Jet:
@@ -36,7 +26,7 @@ def correction(member: Model, coordinates: Jet) -> Jet:
     return Jet(torch.cat([jet.value[None], (image[1:] * jet.gradient).sum(1)]))
 
 
-class Family:
+class FirstFamily:
     """u(lambda, p) = g(lambda, p) + sum_k l_k(p) (u_k - g_k)(lambda), with Lagrange polynomials l_k.
 
     Each term of the sum vanishes on the Dirichlet edges, so the data hold exactly for every p.
@@ -47,30 +37,26 @@ class Family:
         self.problem, self.kind, self.counts, self.members = problem, kind, counts, members
         self.eigenvalues: list[float] = []
 
-    def lagrange(self, setting: Setting) -> list[float]:
-        axes = []
-        for (name, (low, high)), count in zip(self.problem.parameters.items(), self.counts, strict=True):
-            t = torch.tensor((setting[name] - low) / (high - low), dtype=torch.float64)
-            axes.append((chebyshev.polynomials(t, count) @ like(chebyshev.transform(count), t)).tolist())
-        return [prod(factors) for factors in product(*axes)]
-
     @torch.no_grad()
     def jet(self, points: Tensor, order: Order, setting: Setting, mode: int = 0) -> Jet:
         assert order <= Order.GRADIENT
         g, blocks = Trial(interpolant(self.problem.at(setting), self.kind), None), []
         for block in points.split(BLOCK // len(g.polygon)):
             blend = g.lifting.at(block, order)
-            terms = zip(self.lagrange(setting), self.members, strict=True)
+            terms = zip(lagrange(self.problem, self.counts, setting), self.members, strict=True)
             blocks.append(sum((correction(m, blend.coordinates) * w for w, m in terms), g.linear_part(blend)).data)
         return Jet(torch.cat(blocks, dim=1))
 
     def unknown_values(self) -> dict[str, float]:
         return {}
 
+    def pieces(self, setting: Setting) -> Partition:
+        return self.problem.at(setting).cells.partition
+
     def export(self) -> dict[str, Any]:
         return {"counts": self.counts, "members": [member.export() for member in self.members]}
 
     @classmethod
-    def restore(cls, problem: Problem, kind: TrialKind, state: dict[str, Any]) -> "Family":
+    def restore(cls, problem: Problem, kind: TrialKind, state: dict[str, Any]) -> "FirstFamily":
         pairs = zip(node_settings(problem, state["counts"]), state["members"], strict=True)
         return cls(problem, kind, state["counts"], [Model.restore(problem.at(s), kind, None, m) for s, m in pairs])

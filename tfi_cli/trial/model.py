@@ -9,6 +9,7 @@ from torch import Tensor, nn
 
 from tfi_cli.errors import InputError
 from tfi_cli.geometry.mesh import fan
+from tfi_cli.geometry.partition import Partition
 from tfi_cli.jet import Jet, Order
 from tfi_cli.problem.forms import compile_form
 from tfi_cli.problem.start import data_size, starting_level
@@ -125,6 +126,9 @@ class Model(nn.Module):
 
     def jet(self, points: Tensor, order: Order, setting: Setting, mode: int = 0) -> Jet:
         return Jet(bulk_jet(self.trial(setting, mode), points.to(self.unknowns), order).data.to(points))
+
+    def pieces(self, setting: Setting) -> Partition:
+        return self.problem.at(setting).cells.partition
 
     def unknown_values(self) -> dict[str, float]:
         return dict(zip(self.problem.unknowns, self.unknowns.tolist(), strict=True))

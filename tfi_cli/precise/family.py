@@ -1,0 +1,96 @@
+"""One model for a family of problems, interpolated between solutions at Chebyshev values of the parameters."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from tfi_cli.geometry.locate import Locator
+from tfi_cli.geometry.partition import Partition
+from tfi_cli.jet import Jet, Order
+from tfi_cli.precise.glue import Glue
+from tfi_cli.precise.motion import Material, Motion
+from tfi_cli.precise.patchwork import first_layout
+from tfi_cli.precise.solution import Pieces
+from tfi_cli.problem.statement import Problem, Setting
+from tfi_cli.progress import State
+from tfi_cli.trial.functions import TrialKind
+from tfi_cli.trial.parameters import lagrange, node_settings
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """u = N + L[B - N], with N the Lagrange interpolant of the members at the same material point.
+
+    So the Dirichlet data hold exactly for every value of the parameters. Jets stop at the gradient.
+    """
+
+    problem: Problem
+    kind: TrialKind
+    counts: list[int]
+    members: list[Pieces]
+    eigenvalues: list[float] = field(default_factory=list)
+    _last: dict[tuple[float, ...], Glue] = field(default_factory=dict)
+
+    @cached_property
+    def motion(self) -> Motion:
+        return Motion.of(self.problem)
+
+    @cached_property
+    def triangles(self) -> np.ndarray:
+        """Those of each member."""
+        return np.array([self.motion.triangles(setting) for setting in node_settings(self.problem, self.counts)])
+
+    def _interpolated(self, setting: Setting, triangles: np.ndarray, points: np.ndarray, order: Order) -> np.ndarray:
+        material, total = Material.of(triangles, points), np.zeros((order, len(points)))
+        for share, member, own in zip(
+            lagrange(self.problem, self.counts, setting), self.members, self.triangles, strict=True
+        ):
+            if (moved := (own != triangles).any()) or abs(share) > 1e-16:
+                jets = member.jet(torch.tensor(material.points(own) if moved else points), order, {}).data.numpy()
+                total[0] += share * jets[0]
+                total[1:] += share * material.pulled_back(own, jets[1:]) if order > Order.VALUE else 0
+        return total
+
+    def _glue(self, setting: Setting) -> Glue:
+        if (key := tuple(setting[name] for name in self.problem.parameters)) not in self._last:
+            (equations, vertices, partition), triangles = (
+                first_layout(self.problem.at(setting)),
+                self.motion.triangles(setting),
+            )
+            noise = 8 * max(member.noise(0, cell) for member in self.members for cell in member.bases)
+
+            def plain(_: int, points: np.ndarray) -> np.ndarray:
+                return self._interpolated(setting, triangles, points, Order.VALUE)[0]
+
+            self._last.clear()
+            self._last[key] = Glue(
+                equations, self.kind, partition, plain, lambda _: noise, vertices.jumps, seamless=True
+            )
+        return self._last[key]
+
+    def pieces(self, setting: Setting) -> Partition:
+        return self._glue(setting).partition
+
+    @torch.no_grad()
+    def jet(self, points: Tensor, order: Order, setting: Setting, mode: int = 0) -> Jet:
+        assert order <= Order.GRADIENT
+        glue = self._glue(setting)
+        jets = torch.from_numpy(self._interpolated(setting, self.motion.triangles(setting), points.numpy(), order))
+        cells, slack = list(glue.partition.cycles), 2e-5 * glue.equations.problem.domain.diameter
+        for i, rows in Locator(glue.partition.polygons(), slack).groups(points.numpy()):
+            jets[0, rows] = glue.values(cells[i], points[rows], jets[0, rows])
+        return Jet(jets)
+
+    def unknown_values(self) -> dict[str, float]:
+        return {}
+
+    def export(self) -> State:
+        return {"counts": self.counts, "solutions": [member.export() for member in self.members]}
+
+    @classmethod
+    def restore(cls, problem: Problem, kind: TrialKind, state: State) -> "Family":
+        pairs = zip(node_settings(problem, state["counts"]), state["solutions"], strict=True)
+        return cls(problem, kind, state["counts"], [Pieces.restore(problem.at(s), kind, own) for s, own in pairs])
