@@ -5,11 +5,12 @@ tolerance is published.
 """
 
 import argparse
+import json
 from importlib.metadata import version
 
 import yaml
 
-from benchmarks.domains.draw import draw
+from benchmarks.domains.draw import comparison_points, draw
 from benchmarks.domains.report import Comparison, summary
 from benchmarks.domains.results import by_elements, by_tfi
 from benchmarks.domains.statement import config
@@ -17,6 +18,13 @@ from benchmarks.publish import hardware, publish, short
 
 COUNT = 200
 TOLERANCE = 1e-8
+
+
+def one_reference(seed: int) -> dict[str, object]:
+    from benchmarks.domains.reference import reference
+
+    values, doubt = reference(drawn := draw(seed), comparison_points(drawn))
+    return {"doubt": doubt, "values": values.tolist()}
 
 
 def main() -> None:
@@ -27,10 +35,14 @@ def main() -> None:
     parser.add_argument("--references", action="store_true", help="compute the references only")
     parser.add_argument("--again", action="store_true", help="redo tfi's results, or with --references those")
     parser.add_argument("--yaml", type=int, metavar="SEED", help="print this seed's problem file, and solve nothing")
+    parser.add_argument("--one", type=int, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
+    if arguments.one is not None:
+        print(json.dumps(one_reference(arguments.one)))
+        return
     if arguments.yaml is not None:
         problem = config(draw(arguments.yaml)) | {"tolerance": arguments.tolerance}
-        print(yaml.safe_dump(problem, sort_keys=False, default_flow_style=None, width=120), end="")
+        print(yaml.safe_dump(problem, sort_keys=False, default_flow_style=None, width=1000), end="")
         return
     seeds, cases = arguments.seeds or list(range(arguments.count)), []
     for seed in seeds:

@@ -48,7 +48,8 @@ def _coarse(drawn: Drawn, parts: list[shapely.Polygon]) -> tuple[meshing.Mesh, l
         apart = shapely.linestrings([side for side in left if node not in side])
         sizes.RestrictH(*node, 0, shapely.distance(apart, shapely.Point(node)).min() / 2.5)
     if (speck := drawn.speck) and speck.kind == "gaussian":
-        sizes.RestrictH(*speck.centre, 0, speck.size)
+        face = 1 + int(shapely.contains_xy(parts, *speck.centre).argmax())
+        geometry.SetDomainMaxH(face, 1.5 * speck.size)
     return geometry.GenerateMesh(mp=sizes), list(nodes)
 
 

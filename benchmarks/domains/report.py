@@ -39,7 +39,7 @@ class Comparison:
             return cls(seed, drawn, found, inf, inf, reference.get("doubt", inf))
         peak = np.abs(reference["values"]).max()
         error = np.nan_to_num(np.abs(np.subtract(found["values"], reference["values"])), nan=inf, posinf=inf).max()
-        return cls(seed, drawn, found, error / peak, found["estimate"] / peak, reference["doubt"])
+        return cls(seed, drawn, found, float(error / peak), float(found["estimate"] / peak), reference["doubt"])
 
     @property
     def within(self) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 
 from benchmarks.domains.draw import Drawn, comparison_points
 from benchmarks.domains.statement import config, placed
+from benchmarks.process import in_own_process
 from benchmarks.publish import ROOT
 
 FOLDER = ROOT / "runs/domains"
@@ -37,11 +38,10 @@ def _kept(path: Path, drawn: Drawn, compute: Callable[[np.ndarray], Result], aga
 
 
 def by_elements(seed: int, drawn: Drawn, again: bool = False) -> Result:
-    from benchmarks.domains.reference import reference
+    """In a process of its own, since torch can crash in one that has loaded NGSolve."""
 
     def compute(points: np.ndarray) -> Result:
-        values, doubt = reference(drawn, points)
-        return {"doubt": doubt, "values": values.tolist()}
+        return in_own_process(__package__, seed)
 
     return _kept(FOLDER / f"reference/{seed}.json", drawn, compute, again)
 

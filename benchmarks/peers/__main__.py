@@ -2,9 +2,6 @@
 
 import argparse
 import json
-import os
-import subprocess
-import sys
 import tempfile
 from contextlib import suppress
 from importlib import import_module
@@ -16,6 +13,7 @@ import numpy as np
 
 from benchmarks.peers.curve import Curve, OutOfTime
 from benchmarks.peers.problems import CASES
+from benchmarks.process import in_own_process
 from benchmarks.publish import ROOT, hardware, publish, short, table
 
 SOLVERS = {"tfi": "tfi precise", "deepxde": "DeepXDE", "scimba": "scimba", "ngsolve": "NGSolve"}
@@ -35,16 +33,6 @@ def write_reference(name: str, path: Path) -> None:
     else:
         expected = case.exact(np, *points.T)
     np.savez(path, points=points, expected=expected)
-
-
-def in_own_process(*words: object) -> object:
-    environment = os.environ | dict.fromkeys(["OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
-    # Every solver gets the allocator settings that the tfi command gives itself.
-    environment |= {"MALLOC_TRIM_THRESHOLD_": str(128 << 20), "MALLOC_MMAP_THRESHOLD_": str(32 << 20)}
-    command = [sys.executable, "-m", "benchmarks.peers", "--one", *map(str, words)]
-    return json.loads(
-        subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE).stdout.splitlines()[-1]
-    )
 
 
 def one(solver: str, name: str, reference: str = "", budget: str = "") -> object:
@@ -94,7 +82,9 @@ def tables(curves: dict[str, dict[str, Samples]]) -> str:
 def step_table() -> str:
     from benchmarks.step import SIZES
 
-    pairs = zip(SIZES, in_own_process("tfi", "steps"), in_own_process("deepxde", "steps"), strict=True)
+    pairs = zip(
+        SIZES, in_own_process(__package__, "tfi", "steps"), in_own_process(__package__, "deepxde", "steps"), strict=True
+    )
     rows = [
         [f"{n:,}", f"{depth} x {width}", f"{1e3 * a:.2f}", f"{1e3 * b:.2f}", f"{b / a:.1f}"]
         for (n, width, depth), a, b in pairs
@@ -127,7 +117,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         for name in CASES:
             write_reference(name, reference := Path(scratch) / "reference.npz")
-            curves[name] = {solver: in_own_process(solver, name, reference, arguments.budget) for solver in SOLVERS}
+            curves[name] = {
+                solver: in_own_process(__package__, solver, name, reference, arguments.budget) for solver in SOLVERS
+            }
             print(name, {solver: best(samples) for solver, samples in curves[name].items()}, flush=True)
     plot(curves)
     versions = ", ".join(f"{SOLVERS[name]} {version(name)}" for name in list(SOLVERS)[1:])

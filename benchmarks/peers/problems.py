@@ -1,4 +1,4 @@
-"""The four problems, as -lap u + reaction(u) = source, in a form that every peer can use.
+"""The problems, as -lap u + reaction(u) = source, in a form that every peer can use.
 
 Each formula takes a module `m` that has sin, cos and exp, so that it serves torch and NGSolve alike.
 """
@@ -74,3 +74,8 @@ CASES = {
         None,
     ),
 }
+
+L_SHAPE = Case(
+    [(0.0, 0.0), (2.0, 0.0), (2.0, 1.0), (1.0, 1.0), (1.0, 2.0), (0.0, 2.0)], lambda m, x, y: x * x, None, _zero, None
+)
+"""For tfi and NGSolve only."""

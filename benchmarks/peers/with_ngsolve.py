@@ -10,14 +10,23 @@ from benchmarks.peers.problems import CASES, Case
 SPACINGS = {"laplace_square": 1.0, "laplace_oscillatory": 0.25, "nonlinear_poisson": 0.35, "torsion_pentagon": 0.3}
 
 
-def solve(case: Case, spacing: float, order: int) -> ng.GridFunction:
+def _shares(case: Case) -> np.ndarray:
+    """Each corner's share of the layers. Beside a reentrant corner, the convex ones need few."""
+    points = np.array(case.vertices) @ [1, 1j]
+    reentrant = ((np.roll(points, -1) - points) / (points - np.roll(points, 1))).imag < 0
+    return np.where(reentrant, 1, 0.35 if reentrant.any() else 1)
+
+
+def solve(case: Case, spacing: float, order: int, layers: int | None = None) -> ng.GridFunction:
+    """The widest corners get `layers` of grading, by default one fewer than the order."""
     geometry, singular = SplineGeometry(), case.exact is None
-    corners = [geometry.AppendPoint(*vertex, hpref=int(singular)) for vertex in case.vertices]
+    shares = _shares(case) * singular
+    corners = [geometry.AppendPoint(*vertex, hpref=share) for vertex, share in zip(case.vertices, shares, strict=True)]
     for start, end in zip(corners, [*corners[1:], corners[0]], strict=True):
         geometry.Append(["line", start, end], bc="rim")
     mesh = ng.Mesh(geometry.GenerateMesh(maxh=spacing))
     if singular:
-        mesh.RefineHP(order - 1, factor=0.25)
+        mesh.RefineHP(order - 1 if layers is None else layers, factor=0.25)
     space = ng.H1(mesh, order=order, dirichlet="rim")
     (u, v), dx = space.TnT(), ng.dx(bonus_intorder=4)
     solution = ng.GridFunction(space)

@@ -24,14 +24,19 @@ def solve(name: str, observer: Observer, *words: str) -> Solved:
     return train(plan.problem, plan.recipe, observer).model
 
 
+def warm_up() -> None:
+    """Finish the lazy imports, on a small problem that is not timed."""
+    solve("interpolant_triangle", Observer(), "tolerance=0.1")
+
+
 def run(name: str, curve: Curve) -> None:
-    """One run with the defaults, measured after each level of growth."""
+    """One run with the defaults, measured after each refinement."""
 
     class Measurer(Observer):
         def record(self, records: list[Record], total: int | None, model: Solved | None) -> None:
             curve.measure(partial(values, model))
 
-    solve("interpolant_triangle", Observer(), "tolerance=0.1")  # another problem, to finish the lazy imports
+    warm_up()
     curve.restart()
     solve(name, Measurer())
 
