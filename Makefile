@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := pip install --quiet --constraint constraints.txt
 
-.PHONY: help install run test lint format wheel reproduce sweep accuracy gallery bench bench-step bench-peers
+.PHONY: help install run test lint format wheel reproduce sweep domains accuracy gallery bench bench-step bench-peers bench-pieces
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-12s %s\n", $$1, $$2}' Makefile
@@ -42,16 +42,22 @@ accuracy: install ## Run the paper's examples with preset=precise, five seeds ea
 sweep: install ## Compare preset=precise with finite elements on random polygons
 	$(BIN)/python -m benchmarks.polygons $(ARGS)
 
+domains: .venv-peers/installed ## Compare preset=precise with NGSolve on random domains with holes and materials
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 .venv-peers/bin/python -m benchmarks.domains $(ARGS)
+
 gallery: install ## Redraw the figures of docs/gallery.md
 	$(BIN)/python -m benchmarks.gallery
 
-bench: bench-step bench-peers ## Both timings below; use an idle machine
+bench: bench-step bench-peers bench-pieces ## The timings below; use an idle machine
 
 bench-step: install ## Time the fast path against the literal one, the start-up, and the growth with size
 	$(BIN)/python -m benchmarks.step
 
 bench-peers: .venv-peers/installed ## Time tfi beside DeepXDE, scimba and NGSolve
 	.venv-peers/bin/python -m benchmarks.peers $(ARGS)
+
+bench-pieces: .venv-peers/installed ## Time corners and layers beside NGSolve, and the growth with the shape
+	.venv-peers/bin/python -m benchmarks.pieces $(ARGS)
 
 .venv-peers/installed: benchmarks/peers/requirements.txt pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv-peers
