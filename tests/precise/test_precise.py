@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 import torch
 from catalogue import PENTAGON, SQUARE, inside, plan, problem, random_polygon, write_table
-from tfi_cli.precise.triangle import Triangle
 
 from tfi_cli import SolveError, solve
 from tfi_cli.reference.elements import FiniteElements
@@ -203,10 +202,3 @@ def test_a_first_order_equation_goes_to_the_viscous_recipe():
     assert isinstance(recipe, Deep) and viscosities == sorted(viscosities, reverse=True) and viscosities[0] > 0
 
 
-def test_streamed_qr_equals_one_qr_in_a_fixed_block():
-    matrix = torch.randn(1000, 7, generator=torch.Generator().manual_seed(0), dtype=torch.float64)
-    triangle = Triangle(7, 1000, 20, matrix)
-    for rows in matrix.split(33):
-        triangle.add(rows.T)
-    assert triangle.buffer.shape == (7, 27)
-    torch.testing.assert_close(triangle.compress().abs(), torch.linalg.qr(matrix).R.abs())

@@ -14,7 +14,7 @@ import sympy
 from sympy import Expr
 
 from tfi_cli.errors import InputError, brief, suggest
-from tfi_cli.formula.symbols import SECOND, Angle, Least, Magnitude, Step, Where, total_derivative
+from tfi_cli.formula.symbols import SECOND, Angle, Least, Magnitude, Step, Where, exp, total_derivative
 from tfi_cli.formula.wording import hint
 
 MAX_LENGTH = 4000
@@ -23,8 +23,9 @@ MAX_EXPONENT = 1000
 MAX_SIZE = 5000  # nodes in an expression that is differentiated or returned
 
 Value = Any  # an expression, or a pair of them
-_ELEMENTARY = "sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh exp log sqrt erf"
+_ELEMENTARY = "sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh log sqrt erf"
 _UNARY: dict[str, Callable[[Expr], Expr]] = {name: getattr(sympy, name) for name in _ELEMENTARY.split()} | {
+    "exp": exp,
     "ln": sympy.log,
     "log10": lambda a: sympy.log(a) / math.log(10),
     "abs": Magnitude,

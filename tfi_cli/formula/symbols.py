@@ -20,6 +20,17 @@ SECOND = (U_XX, U_XY, U_YY)
 FIELD = (U, U_X, U_Y, *SECOND)
 
 
+class exp(Function):
+    """SymPy's own would turn exp((x - 1)/1e-4) into 1e-4343 exp(1e4 x), which overflows."""
+
+    @classmethod
+    def eval(cls, a: Expr) -> Expr | None:
+        return sympy.exp(sympy.Float(a)) if a.is_Number else None
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return self
+
+
 class Step(Function):
     """1 where the argument is positive, else 0."""
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
 from tfi_cli.geometry.polygon import Polygon, cross
 
@@ -42,8 +41,9 @@ def gauss(count: int) -> tuple[np.ndarray, np.ndarray]:
 def crowded(count: int, first: int = 1, last: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """The same, mapped so that the distances from the two ends are raised to the powers `first` and `last`."""
     t, weights = gauss(count)
-    slope = Polynomial([0, 1]) ** (first - 1) * Polynomial([1, -1]) ** (last - 1)
-    return slope.integ()(t) / slope.integ()(1), weights * slope(t) / slope.integ()(1)
+    slope = np.polynomial.polynomial.polyfromroots([0] * (first - 1) + [1] * (last - 1))[::-1]
+    total = np.polyval(rise := np.polyint(slope), 1)
+    return np.polyval(rise, t) / total, weights * np.polyval(slope, t) / total
 
 
 @dataclass(frozen=True)

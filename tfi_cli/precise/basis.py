@@ -123,13 +123,15 @@ class Basis:
         count, (even, odd) = len(self.waves), (factor[:order, None] for factor in self._factors)
         a, b, real, imaginary = weights[1:].T.split([count, count, *[len(self.powers.terms)] * 2], dim=1)
         of_cosine, of_sine = (even * a + odd * b).flatten(0, 1), (even * b - odd * a).flatten(0, 1)
-        of_powers = torch.complex(real * self.powers.terms[:, 3], -imaginary)
+        of_powers = torch.cat([real * self.powers.terms[:, 3], imaginary])
         blocks = []
         for block in points.split(POINTS_AT_ONCE):
             angles = self.waves @ (block - self.centre).T
             jets = torch.addmm(of_cosine @ angles.cos(), of_sine, angles.sin_()).view(order, -1, len(block))
             if len(self.powers):
-                jets += (of_powers @ self.powers.jets(block, order)).real
+                # In real numbers, since torch's complex product crashes beside another library's BLAS.
+                mixed = (of_powers @ torch.view_as_real(self.powers.jets(block, order)).flatten(2)).view(order, 2, -1, len(block), 2)
+                jets += mixed[:, 0, ..., 0] + mixed[:, 1, ..., 1]
             jets[0] += weights[0, :, None]
             blocks.append(jets)
         return torch.cat(blocks, dim=2)

@@ -40,7 +40,7 @@ class _Inverse:
         ]
         triples = zip(self.pieces, self.loads, self.operator.factors, strict=True)
         self.roots = [
-            (load.abs() * torch.from_numpy(f.scales.flows))[: p.rows.inner, None].sqrt() for p, load, f in triples
+            (load * torch.from_numpy(f.scales.flows)).abs()[: p.rows.inner, None].sqrt() for p, load, f in triples
         ]
         self.values = [
             piece.basis.columns(piece.rows.points[: len(root)], root.T).T

@@ -14,6 +14,7 @@ from tfi_cli.formula.switches import anchored, can_jump, is_spatial
 from tfi_cli.formula.symbols import EIGENVALUE, FIELD, NORMAL, OBSERVED, PLACE, SECOND, U_N, U_X, U_Y, U
 from tfi_cli.geometry.polygon import Polygon
 from tfi_cli.jet import Order
+from tfi_cli.precise.features import sharp_parts
 from tfi_cli.problem.conditions import Flux, Value
 from tfi_cli.problem.forms import Form, compile_form
 from tfi_cli.problem.start import starting_level
@@ -114,6 +115,10 @@ class Equations:
         parts = [*(self.equation.diff(symbol) for symbol in SECOND), *self.flux]
         varying = any(part.has(*self.symbols) and (self.anisotropic or part.has(*PLACE[3:])) for part in parts)
         return varying or any(isinstance(c, Value) and c.formula.has(*self.symbols) for c in self.problem.conditions)
+
+    @cached_property
+    def has_moving_features(self) -> bool:
+        return any(part.has(*self.symbols) for own in {self.equation, *self.residuals} for part in sharp_parts(own))
 
     @property
     def anisotropic(self) -> bool:

@@ -9,8 +9,8 @@ from torch import Tensor
 
 from tfi_cli.precise.basis import Basis
 from tfi_cli.precise.rows import Rows, Scales
+from tfi_cli.precise.sizes import Precise
 
-RIDGE = 2e-15  # times each column's norm
 CONSERVATION = 1e3  # the weight of the constant and linear moments of each residual, which reach far
 
 
@@ -45,7 +45,7 @@ class Factor:
     remainder: Tensor
 
     @classmethod
-    def of(cls, basis: Basis, rows: Rows, mix: Tensor, scales: Scales, device: torch.device) -> "Factor":
+    def of(cls, basis: Basis, rows: Rows, mix: Tensor, scales: Scales, recipe: Precise) -> "Factor":
         weights, tests = torch.from_numpy(scales.weights), CONSERVATION * moments(rows, scales)
         count, shared, first, last = len(basis), len(rows.signs), len(tests), len(tests) + len(rows)
         columns = basis.columns(rows.points, mix * weights)
@@ -56,11 +56,11 @@ class Factor:
         tests, order = turn.T @ tests, order.long()
         matrix = mix.new_zeros(count + shared, last + count)  # transposed, as LAPACK stores it
         matrix[:count, :first], matrix[:count, first:last] = heavy.T, columns[order]
-        matrix[:count, last:].diagonal().copy_(RIDGE * torch.where(norms > 0, norms, weights.norm())[order])
+        matrix[:count, last:].diagonal().copy_(recipe.ridge * torch.where(norms > 0, norms, weights.norm())[order])
         if shared:
             matrix[count:, last - shared : last].diagonal().copy_(signed := -weights[-shared:] * rows.signs)
             matrix[count:, :first] = (tests[:, -shared:] * signed).T
-        reflectors = torch.geqrf(matrix.T.to(device))
+        reflectors = torch.geqrf(matrix.T.to(recipe.device))
         remainder = reflectors[0][count : count + shared, count:].triu().cpu()
         return cls(mix, scales, tests, reflectors, order.argsort(), remainder)
 

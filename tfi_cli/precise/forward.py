@@ -26,5 +26,5 @@ def forward(work: Patchwork, start: Pieces | None, tolerance: float) -> Round:
     errors = SAFETY * errors * max(1, growth / 300)
     estimate = float(errors.max()) + 2 * afar + 16 * peak * domain.resolution / domain.diameter
     relative = estimate / peak if peak > 0 else inf if estimate else 0.0
-    blame = errors + 2 * afar * leaks / (leaks.max() or 1)
+    blame = errors + 2 * afar * np.abs(leaks) / (np.abs(leaks).max() or 1)
     return Round(solution, blame, residuals.loss, estimate, relative, RESONANCE if growth > SINGULAR else None)

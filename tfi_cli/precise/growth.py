@@ -130,10 +130,11 @@ class Growth:
         """Refines if there is none; the megabytes of the new factors come with it."""
         assert self.last is not None
         work, blame = self.work, self.last.blame
-        kept = work.partition, dict(work.levels), work.pieces
+        kept = work.partition, dict(work.levels), work.pieces, work.spots, work.vertices
         work.partition = work.partition.copy()
         excess = min(self.last.relative / tolerance, 1e30)
-        if not refine(work, self.last.solution, excess * blame / blame.max() if blame.any() else excess + blame):
+        excesses = excess * blame / blame.max() if blame.any() else excess + blame
+        if not refine(work, self.last.solution, excesses, np.clip(self.last.estimate / excess, 1e-300, 1e300), self.last.relative or 1):
             return STALLED, 0.0
         new, reason = sum(piece.megabytes for piece in work.update()), None
         rate = sum(entry.seconds for entry in self.entries) / sum(entry.megabytes for entry in self.entries)
@@ -142,7 +143,7 @@ class Growth:
         elif time.perf_counter() + rate * new > deadline:
             reason = "more pieces would pass optimizer.max_seconds"
         if reason:
-            work.partition, work.levels, work.pieces = kept
+            work.partition, work.levels, work.pieces, work.spots, work.vertices = kept
         return reason, new
 
     def run(self, tolerance: float, observer: Observer, again: bool = False) -> Outcome:

@@ -85,7 +85,7 @@ def _iterate(work: Patchwork, jets: list[Tensor], tolerance: float, slack: float
             float((s / torch.from_numpy(f.scales.magnitudes)).abs().max().nan_to_num(inf))
             for s, f in zip(surprises, operator.factors, strict=True)
         )
-        if operator.weighed(surprises) <= 0.3 * least or largest <= max(tolerance / 1e3, 2e-15) * max(
+        if operator.weighed(surprises) <= 0.3 * least or largest <= max(tolerance / 1e5, 2e-15) * max(
             float(u[0].abs().max()) for u in new
         ):
             return Forward(weights, operator)

@@ -42,18 +42,30 @@ class Patchwork:
             state["levels"] if state else [recipe.first_level(len(self.partition.cycles))] * len(self.partition.cycles)
         )
         self.levels: dict[int, int] = dict(zip(self.partition.cycles, levels, strict=True))
+        self.spots: list[list[float]] = state["spots"] if state else []
+        self.vertices = self.vertices.with_spots(self.spots)
         self.pieces: list[Piece] = []
         self._bases: dict[tuple[int, int], Basis] = {}
         self._operator: Operator | None = None
 
     def export(self) -> State:
-        return {"partition": self.partition.export(), "levels": [self.levels[cell] for cell in self.partition.cycles]}
+        levels = [self.levels[cell] for cell in self.partition.cycles]
+        return {"partition": self.partition.export(), "levels": levels, "spots": self.spots}
+
+    def close_in_on(self, spots: list[tuple[float, float, float]]) -> None:
+        """Grade the pieces towards peaks, each with its place and size, as towards vertices."""
+        if not spots:
+            return
+        self.spots, self.vertices = [*self.spots, *map(list, spots)], self.vertices.with_spots(list(map(list, spots)))
+        self.partition = graded(self.partition, self.vertices)
+        new = self.partition.cycles.keys() - self.levels.keys()
+        self.levels |= dict.fromkeys(new, self.recipe.first_level(len(self.partition.cycles)))
 
     def move(self, numbers: Tensor) -> None:
         """To other values of the unknowns, which may change the exponents."""
         self.numbers, before = numbers, self.vertices
         if self.equations.has_moving_vertices:
-            self.vertices = after = find_vertices(self.equations, numbers)
+            self.vertices = after = find_vertices(self.equations, numbers).with_spots(self.spots)
             if self.equations.anisotropic or (after.exponents, after.jumps.keys()) != (
                 before.exponents,
                 before.jumps.keys(),
@@ -98,7 +110,7 @@ class Patchwork:
     def operator(self, jets: list[Tensor], mixes: list[Tensor], slack: float) -> Operator:
         """For rows with the slopes `mixes` about the `jets`, or with slopes within the fraction `slack` of those."""
         for piece, own, mix in zip(self.pieces, jets, mixes, strict=True):
-            if piece.factorise(own, self.numbers, mix, slack, self.recipe.device):
+            if piece.factorise(own, self.numbers, mix, slack, self.recipe):
                 self._operator = None
         if self._operator is None:
             self._operator = Operator([p.rows for p in self.pieces], [p.factor for p in self.pieces if p.factor])

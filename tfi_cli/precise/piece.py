@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import torch
+from sympy import Expr
 from torch import Tensor
 
 from tfi_cli.errors import InputError
@@ -15,7 +16,7 @@ from tfi_cli.geometry.samplers import CornerGauss, sample
 from tfi_cli.precise.basis import Basis
 from tfi_cli.precise.equations import Equations, anchor_of
 from tfi_cli.precise.factor import Factor
-from tfi_cli.precise.features import hidden_inside, hidden_points, sharp_parts
+from tfi_cli.precise.features import Hidden, find_hidden, sharp_parts
 from tfi_cli.precise.rows import Nodes, Rows, Scales, points_on
 from tfi_cli.precise.sizes import Precise
 
@@ -41,6 +42,7 @@ class Piece:
     grid: int
     powers: list[int] | None
     factor: Factor | None = None
+    hidden: list[Hidden] = field(default_factory=list)
     _fresh: tuple[tuple[float, ...], Rows] | None = None
     _fresh_scales: dict[Factor | None, Scales] = field(default_factory=dict)
     _samples: Tensor | None = None
@@ -77,14 +79,14 @@ class Piece:
         shared = len(self.rows.signs)
         return 8e-6 * ((len(self.rows) + len(self.basis)) * (len(self.basis) + shared + 60) + 4 * shared**2)
 
-    def factorise(self, jets: Tensor, numbers: Tensor, mix: Tensor, slack: float, device: torch.device) -> bool:
+    def factorise(self, jets: Tensor, numbers: Tensor, mix: Tensor, slack: float, recipe: Precise) -> bool:
         """Unless the slopes `mix` of the rows are within the fraction `slack` of the factor's. Whether it did."""
         if self.factor is not None:
             sizes = self.factor.mix.abs()
             if ((mix - self.factor.mix).abs() <= slack * (sizes + self.factor.scales.floors)).all():
                 return False
         self.factor = None
-        self.factor = Factor.of(self.basis, self.rows, mix, self.rows.scales(jets, numbers, mix), device)
+        self.factor = Factor.of(self.basis, self.rows, mix, self.rows.scales(jets, numbers, mix), recipe)
         return True
 
     def samples(self, weights: Tensor) -> Tensor:
@@ -97,42 +99,29 @@ class Piece:
     def fresh(self, partition: Partition, numbers: Tensor, jumps: set[int]) -> Rows:
         """Rows at points that the fit has not seen: between its own, at the nodes, and on small features."""
         equations = self.rows.equations
-        sharp = [
-            sharp_parts(equations.equation),
-            *(sharp_parts(equations.residuals[partition.edges[s]]) for s in self.counts if s in partition.edges),
-        ]
-        moving = any(part.free_symbols - set(PLACE) for parts in sharp for part in parts)
-        if self._fresh is None or self._fresh[0] != (tuple(numbers.tolist()) if moving else ()):
-            known = dict(zip(equations.symbols, numbers.tolist(), strict=True))
-            known |= dict(zip(PLACE[3:6], [*anchor_of(self.polygon), float(self.rows.place[5, 0])], strict=True))
-            rules = [tensor_rule(self.polygon, self.grid + 1, self.powers)]
-            rules += [
-                Rule(*hidden_inside(sharp[0], corners, known))
-                for corners in self.polygon.vertices[quadrilaterals(self.polygon)]
-                if sharp[0]
-            ]
-            rim = {segment: self._fresh_nodes(partition, segment, known, jumps) for segment in self.counts}
-            self._fresh = (
-                tuple(numbers.tolist()) if moving else (),
-                Rows.of(equations, partition, self.cell, Rule.joined(rules), rim),
-            )
-            self._fresh_scales = {}
-        return self._fresh[1]
+        parts = {s: sharp_parts(equations.residuals[partition.edges[s]]) for s in self.counts if s in partition.edges}
+        key = tuple(numbers.tolist()) if equations.has_moving_features else ()
+        if self._fresh is not None and self._fresh[0] == key:
+            return self._fresh[1]
 
-    def _fresh_nodes(self, partition: Partition, segment: Segment, known: dict, jumps: set[int]) -> Nodes:
-        count, *powers = self.counts[segment]
-        fractions, shares = crowded(count + 3, *powers)
-        ends = [end for end, node in enumerate(sorted(segment)) if node not in jumps]
-        nodes = [(fractions, shares), (np.array(ends, float), np.zeros(len(ends)))]
-        if segment in partition.edges and (
-            parts := sharp_parts(self.rows.equations.residuals[partition.edges[segment]])
-        ):
-            block = next(block for block in self.rows.blocks if block.segment == segment)
-            known = known | dict(zip(PLACE[3:], self.rows.place[3:, block.rows.start].tolist(), strict=True))
-            units, shares = hidden_points(parts, points_on(partition, segment, np.array([0.0, 1.0])), known)
-            nodes.append((units[:, 0], shares))
-        fractions, shares = map(np.concatenate, zip(*nodes, strict=True))
-        return fractions, shares
+        def hidden(sharp: tuple[Expr, ...], corners: np.ndarray, row: int) -> Hidden:
+            known = zip([*equations.symbols, *PLACE[3:]], [*numbers, *self.rows.place[3:, row]], strict=True)
+            self.hidden.append(found := find_hidden(sharp, corners, {symbol: float(value) for symbol, value in known}))
+            return found
+
+        self.hidden, rules, rim = [], [tensor_rule(self.polygon, self.grid + 1, self.powers)], {}
+        for corners in self.polygon.vertices[quadrilaterals(self.polygon)] if sharp_parts(equations.equation) else ():
+            rules.append(Rule(*hidden(sharp_parts(equations.equation), corners, 0).on(corners)))
+        for block in (block for block in self.rows.blocks if block.kind != "flux"):
+            count, *powers = self.counts[segment := block.segment]
+            ends = np.array([end for end, node in enumerate(sorted(segment)) if node not in jumps], float)
+            nodes = [crowded(count + 3, *powers), (ends, 0 * ends)]
+            if parts.get(segment):
+                found = hidden(parts[segment], partition.at(sorted(segment)), block.rows.start)
+                nodes.append((found.units[:, 0], found.shares))
+            rim[segment] = np.concatenate([t for t, _ in nodes]), np.concatenate([shares for _, shares in nodes])
+        self._fresh, self._fresh_scales = (key, Rows.of(equations, partition, self.cell, Rule.joined(rules), rim)), {}
+        return self._fresh[1]
 
     def fresh_scales(self, rows: Rows, jets: Tensor, numbers: Tensor) -> Scales:
         if self.factor not in self._fresh_scales:

@@ -44,7 +44,7 @@ def choose_powers(
         far = distance > 1.5 * vertices.clearances[i]
         if far and (np.hypot(*(vertices.points[chosen] - vertices.points[i]).T) < distance / 2).any():
             continue
-        if len(chosen) == touching + MOST_DISTANT:
+        if len(chosen) == touching + MOST_DISTANT or distance > 2 * polygon.width < polygon.diameter / 10:
             break
         order = size.order * (1 - distance / polygon.diameter / 2)
         products = 0 if not equations.has_products else order * (0.5 if distance else 0.72)

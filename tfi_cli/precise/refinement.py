@@ -7,11 +7,13 @@ from numpy.polynomial.legendre import legvander
 from tfi_cli.geometry.quadrature import bilinear, gauss
 from tfi_cli.jet import Order
 from tfi_cli.precise.grading import SNAP, cut_across, long_axis
+from tfi_cli.precise.layers import Line, boundary_layers, spots, straight_fronts
 from tfi_cli.precise.patchwork import Patchwork
+from tfi_cli.precise.piece import Piece
 from tfi_cli.precise.solution import Pieces
 
-SPREAD = 200  # a piece whose error is this much below the worst may owe it to its neighbours, and waits
-NEXT_LEVEL = 300  # what a larger layer can be hoped to gain
+FAR_OFF = 1e3  # an excess that is worth a search for peaks
+HALVING = 1.7  # how many times more digits a piece is likely to have when it is halved
 
 
 def _roughness(solution: Pieces, cell: int) -> np.ndarray:
@@ -24,33 +26,55 @@ def _roughness(solution: Pieces, cell: int) -> np.ndarray:
     return np.array([np.linalg.norm(series[:, 11:]), np.linalg.norm(series[:, :, 11:])]) + 1e-13 * np.abs(values).max()
 
 
-def _split(work: Patchwork, solution: Pieces, cell: int) -> list[int]:
-    partition = work.partition
-    polygon = partition.polygon(cell)
-    if polygon.width < 1e3 * partition.tolerance:
-        return [cell]
-    if len(polygon) != 4:
-        return list(cut_across(partition, cell, long_axis(polygon)) or [cell])
-    roughness, middles = np.nan_to_num(_roughness(solution, cell)), polygon.vertices + polygon.sides / 2
-    spans = polygon.lengths[:2] + polygon.lengths[2:]
-    wanted = roughness >= roughness.max() / 10
+def _halving(solution: Pieces, piece: Piece) -> list[Line]:
+    """Of a quadrilateral, across each direction in which u is rough."""
+    polygon, roughness = piece.polygon, np.nan_to_num(_roughness(solution, piece.cell))
+    middles, spans = polygon.vertices + polygon.sides / 2, polygon.lengths[:2] + polygon.lengths[2:]
+    wanted = roughness >= roughness.max() / 6
+    sides = np.flatnonzero(spans > spans.max() / 2.5 if wanted.all() and spans.max() < 8 * spans.min() else wanted)
+    return [(middles[side], middles[side + 2] - middles[side]) for side in sides]
+
+
+def _cut(work: Patchwork, cell: int, lines: list[Line]) -> list[int]:
     cells = [cell]
-    for side in np.flatnonzero(wanted & (spans > spans.max() / 2.5) if wanted.all() else wanted).tolist():
-        line = middles[side], middles[side + 2] - middles[side]
-        cells = [half for whole in cells for half in partition.cut(whole, *line, SNAP) or [whole]]
+    for line in lines:
+        cells = [half for whole in cells for half in work.partition.cut(whole, *line, SNAP) or [whole]]
     return cells
 
 
-def refine(work: Patchwork, solution: Pieces, excesses: np.ndarray) -> bool:
-    """`excesses` are the errors of the pieces, over what they may be. Whether anything could be refined."""
-    changed, bar = False, min(max(0.5, excesses.max() / SPREAD), excesses.max())
-    for piece, excess in zip(work.pieces, excesses.tolist(), strict=True):
-        if excess < bar:
-            continue
-        level = work.levels[piece.cell]
-        if excess < NEXT_LEVEL and level < work.recipe.last_level:
-            work.levels[piece.cell], changed = level + 1, True
-        elif len(cells := _split(work, solution, piece.cell)) > 1:
-            work.levels |= dict.fromkeys(cells, min(level, max(work.recipe.first_level(1), 2)))
-            changed = True
-    return changed
+def _split(work: Patchwork, solution: Pieces, piece: Piece) -> list[int]:
+    if len(piece.polygon) == 4:
+        return _cut(work, piece.cell, _halving(solution, piece))
+    return list(cut_across(work.partition, piece.cell, long_axis(piece.polygon)) or [piece.cell])
+
+
+def _degree_needed(work: Patchwork, solution: Pieces, piece: Piece, error: float, excess: float) -> float:
+    """A piece's correct digits, counted against the change of u in it, grow a little faster than its degree."""
+    change = float(np.ptp(piece.samples(solution.weights[piece.cell]).numpy(), axis=0).max())
+    digits = np.log10(max(change / error, 1.5))
+    return float(work.recipe.size(work.levels[piece.cell]).degree * (1 + np.log10(2 * excess) / digits) ** 0.8)
+
+
+def refine(work: Patchwork, solution: Pieces, excesses: np.ndarray, allowed: float, relative: float) -> bool:
+    """`excesses` are the errors of the pieces, over the one `allowed`. Whether anything could be refined."""
+    # A piece whose error is far below the worst may owe it to its neighbours, the more so the worse those are.
+    bar = min(max(0.5, excesses.max() / np.clip(3 / relative**0.5, 8, 300)), excesses.max())
+    recipe, before = work.recipe, dict(work.levels)
+    marked = {piece: excess for piece, excess in zip(work.pieces, excesses.tolist(), strict=True) if excess >= bar}
+    first, peaks, walls = recipe.first_level(len(work.pieces)), [], bool(work.equations.problem.cells.walls)
+    for piece, excess in marked.items():
+        degree = _degree_needed(work, solution, piece, excess * allowed, excess)
+        larger = range(work.levels[piece.cell] + 1, recipe.last_level + 1)
+        if level := next((level for level in larger if recipe.size(level).degree >= degree), None):
+            work.levels[piece.cell] = level
+        elif piece.polygon.width > 1e3 * work.partition.tolerance:
+            cells, level = _cut(work, piece.cell, [*boundary_layers(piece, work.partition, walls), *straight_fronts(piece)]), first
+            if len(cells) == 1 and excess > FAR_OFF and (found := list(spots(piece))):
+                peaks += found
+                continue
+            if len(cells) == 1:  # halves that will be halved again need only show where
+                cells = _split(work, solution, piece)
+                level = min(first, 1) if degree > 1.5 * HALVING * recipe.size(first).degree else first
+            work.levels |= dict.fromkeys(set(cells) - {piece.cell}, level)
+    work.close_in_on(peaks)
+    return work.levels != before

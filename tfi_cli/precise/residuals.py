@@ -10,7 +10,7 @@ from tfi_cli.precise.operator import Operator
 from tfi_cli.precise.patchwork import Patchwork
 from tfi_cli.precise.rows import Block
 
-SAFETY = 3.0
+SAFETY = 2.0
 
 
 class Residuals(NamedTuple):
@@ -55,7 +55,7 @@ def _add(found: Residuals, block: Block, sides: list[_Side]) -> None:
         # Of two neighbours, the one that has less of itself on the cut sees it more sharply.
         blame = min(side.span / max(own.span, other.span) * 1.5, 1) ** 6
         found.errors[side.piece] = np.maximum(found.errors[side.piece], blame * errors)
-        found.leaks[side.piece] += 0 if fixes_value else np.abs(residuals @ weights) / len(sides)
+        found.leaks[side.piece] += 0 if fixes_value else residuals @ weights / len(sides)
         found.works[side.piece] += work / len(sides)
 
 
@@ -70,8 +70,10 @@ def fresh_residuals(work: Patchwork, weights: list[Tensor], numbers: Tensor) -> 
         residuals, u = rows.linearise(jets, numbers).residuals.numpy(), jets[0].numpy()
         scales, inner = piece.fresh_scales(rows, jets[:, 0], work.numbers), slice(0, rows.inner)
         squares = (residuals[:, inner] / scales.magnitudes[inner]) ** 2 @ rows.measure[inner]
-        found.errors[i] = np.maximum(found.errors[i], np.sqrt(squares / piece.polygon.area))
-        found.leaks[i] += np.abs(residuals[:, inner] @ scales.flows[inner])
+        # What a fit leaves is rougher than the magnitudes suppose, and does less harm, except along a thin piece.
+        roughness = max(1, piece.polygon.diameter / piece.polygon.width / 9) / 6
+        found.errors[i] = np.maximum(found.errors[i], np.sqrt(squares * roughness / piece.polygon.area))
+        found.leaks[i] += residuals[:, inner] @ scales.flows[inner]
         inner_works[i] = (residuals * u)[:, inner] @ scales.flows[inner]
         found.peaks[:] = np.maximum(found.peaks, np.abs(u).max(axis=1))
         loss += float(residuals[0, inner] ** 2 @ rows.measure[inner])
@@ -102,12 +104,15 @@ def fresh_residuals(work: Patchwork, weights: list[Tensor], numbers: Tensor) -> 
 
 
 def pollution(work: Patchwork, operator: Operator, leaks: np.ndarray) -> float:
-    """The largest response to these sources, one for each piece: all of one sign, or of signs that make waves."""
+    """The largest response to these sources, one for each piece.
+
+    Their signs are only as good as the fresh points, so they also count a little if all alike, or such as make waves.
+    """
     loads, signs = [], np.random.default_rng(0).choice([-1.0, 1.0], len(leaks))
     for piece, factor, leak, sign in zip(work.pieces, operator.factors, leaks, signs, strict=True):
-        inner, load = piece.rows.inner, np.zeros((len(piece.rows), 2))
+        inner, load = piece.rows.inner, np.zeros((len(piece.rows), 3))
         tilt = (piece.rows.points[:inner].numpy() - piece.polygon.centre) @ piece.polygon.rounding @ [1.2, 0.7]
-        load[:inner] = leak / factor.scales.flows[:inner].sum() * np.stack([np.ones(inner), sign + tilt], axis=1)
+        load[:inner] = leak / factor.scales.flows[:inner].sum() * np.stack([np.ones(inner), np.full(inner, np.sign(leak) / 4), (sign + tilt) / 2], axis=1)
         loads.append(torch.from_numpy(load))
     return max(
         float(piece.samples(own).abs().max()) for piece, own in zip(work.pieces, operator.solve(loads), strict=True)

@@ -40,7 +40,7 @@ class Linearised(NamedTuple):
 class Scales(NamedTuple):
     """For each row: residual / `magnitudes` is in the units of u, and times `weights` in those of the root of energy.
 
-    A residual times `flows` is a source or a flux times the area or length of its row. `k` is the conductivity, and
+    A residual times `flows` is the source that it amounts to. `k` is the conductivity, and
     `floors` (channels, P) are the slopes that would matter to a row.
     """
 
@@ -158,8 +158,10 @@ class Rows:
         with the conductivity, and on a segment that is long for the piece's area with length^2 / area times that.
         """
         inner, slopes = slice(0, self.inner), np.abs(mix.numpy())
-        laplacian, xx, xy = np.pad(mix.numpy()[3:, inner], [(0, 6 - len(mix)), (0, 0)])
-        (matrix,), (roundness,) = stretch(*(part.mean(keepdims=True) for part in (laplacian + xx, xy, laplacian)))
+        laplacian, xx, xy = *mix.numpy()[3:, inner], *[0.0] * (6 - len(mix))
+        matrix, roundness = np.eye(2), 1.0
+        if self.equations.anisotropic:
+            (matrix,), (roundness,) = stretch(*(part.mean(keepdims=True) for part in (laplacian + xx, xy, laplacian)))
         own = _positive((np.abs(laplacian + xx) + np.abs(laplacian)) / 2 + np.abs(xy) * (laplacian == 0)) * roundness
         k = _positive(self.equations.conductivity(*jets[:3], *numbers, *self.place)[0].abs().numpy()) * roundness
         corners = (self.polygon.vertices - self.polygon.centre) @ matrix.T
@@ -168,19 +170,20 @@ class Rows:
         magnitudes, energies, flows = np.empty((3, len(self)))
         drift, wavenumber = np.hypot(slopes[1], slopes[2]), INNER_WAVENUMBER / diameter
         magnitudes[inner] = ((own * wavenumber + drift[inner]) * wavenumber + slopes[0, inner]) * diameter / area**0.5
-        energies[inner], flows[inner] = k[inner] / area, k[inner] / own
+        energies[inner], flows[inner] = k[inner] / area, np.copysign(k[inner] / own, -(laplacian + xx / 2))
         for block in self.blocks:
             rows, length = block.rows, block.length
             n_x, n_y = self.place[6:, rows.start].tolist()
             stretched = np.hypot(*(matrix @ [n_y, -n_x])) * length
-            by_flux = np.abs(n_x * mix.numpy()[1, rows] + n_y * mix.numpy()[2, rows]) + 1e-6 * drift[rows]
+            outward = n_x * mix.numpy()[1, rows] + n_y * mix.numpy()[2, rows]
+            by_flux = np.abs(outward) + 1e-6 * drift[rows]
             by_flux *= RIM_WAVENUMBER * length / stretched**2
             magnitudes[rows] = _positive(slopes[0, rows] + by_flux)
             energies[rows] = k[rows] * max(stretched**2 / area, 1) / length
             # Where points crowd, values count alike and a flux by its flow, as they do in the energy.
             spacing = (self.measure[rows] * len(by_flux) / length).clip(1e-30)
             energies[rows] *= np.minimum(spacing, 1) if by_flux.any() else 1 / spacing
-            flows[rows] = k[rows] * RIM_WAVENUMBER / length * by_flux / magnitudes[rows] ** 2
+            flows[rows] = np.copysign(k[rows] * RIM_WAVENUMBER / length * by_flux / magnitudes[rows] ** 2, outward)
         floors = np.outer((wavenumber / 3) ** -np.array([0.0, 1, 1, 2, 2, 2])[: len(mix)], magnitudes) / 10
         floors[:, inner] *= area**0.5 / diameter
         weights = np.sqrt(energies * self.measure) / magnitudes

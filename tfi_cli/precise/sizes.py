@@ -12,7 +12,7 @@ from tfi_cli.trial.functions import Transfinite, TrialKind
 from tfi_cli.trial.waves import Wide
 
 # With fewer units for its radius a layer is coarse, and with more it is lost in rounding.
-UNITS, RADII = (72, 120, 190, 276, 400), (1.5, 2.6, 4.8, 7.0, 10.0)
+UNITS, RADII = (72, 120, 190, 276, 400), (1.5, 2.6, 4.6, 7.2, 10.5)
 
 
 @dataclass(frozen=True)
@@ -54,9 +54,14 @@ class Precise:
     seed: int
     device: torch.device
 
+    @property
+    def ridge(self) -> float:
+        """Times each column's norm. It keeps the weights, and so the rounding in u, as small as the tolerance allows."""
+        return max(2e-15, self.tolerance * 3e-5)
+
     def first_level(self, pieces: int) -> int:
         """As the tolerance asks, unless so many pieces would take over half of the memory."""
-        wanted = int(np.searchsorted([4.5, 7.5], -np.log10(self.tolerance))) + 1
+        wanted = 2 if self.tolerance > 3e-8 else 3
         share = self.optimizer.max_megabytes / 2 / pieces
         return next(
             (level for level in range(wanted, 0, -1) if self.wide.units or self.size(level).megabytes <= share), 0

@@ -32,6 +32,20 @@ class Vertices:
     exponents: list[tuple[float, ...]]
     jumps: dict[int, tuple[float, float]]
 
+    def with_spots(self, spots: list[list[float]]) -> "Vertices":
+        """A peak (x, y, size) has no node and no exponents, but from afar it is a singularity like any other."""
+        if not spots:
+            return self
+        table, count = np.array(spots), len(spots)
+        return Vertices(
+            [*self.nodes, *[-1] * count],
+            np.vstack([self.points, table[:, :2]]),
+            np.vstack([self.wedges, [[0, 2 * pi]] * count]),
+            np.append(self.clearances, table[:, 2]),
+            [*self.exponents, *[()] * count],
+            self.jumps,
+        )
+
     @cached_property
     def crowding(self) -> dict[int, int]:
         """For each node with a strong singularity, the power with which points crowd into it.
@@ -54,6 +68,7 @@ class Vertices:
         near = np.sort(self._tree.query(shapely.box(*low, *high)))
         gaps = polygon.nearest(self.points[near]) - self.points[near]
         distances = np.hypot(*gaps.T)
+        distances[polygon.depths(self.points[near]).min(axis=0) > 0] = 0
         distances[distances < 1e-12 * polygon.diameter + 16 * polygon.resolution] = 0
         towards = gaps + 1e-3 * (polygon.centre - self.points[near])
         seen = (np.arctan2(towards[:, 1], towards[:, 0]) - self.wedges[near, 0]) % (2 * pi) <= self.wedges[near, 1]
