@@ -200,5 +200,3 @@ def test_a_first_order_equation_goes_to_the_viscous_recipe():
     recipe = plan(problem(equation="norm(grad(u)) = 1")).recipe
     viscosities = [phase.viscosity for phase in recipe.phases]
     assert isinstance(recipe, Deep) and viscosities == sorted(viscosities, reverse=True) and viscosities[0] > 0
-
-

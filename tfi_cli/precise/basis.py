@@ -70,9 +70,12 @@ class Powers:
             derivatives[0] = torch.where(apex[vertex], torch.where((k == 0) & (p > 0), -1 / gap, 0), f)
         return derivatives
 
-    def jets(self, points: Tensor, order: Order) -> Tensor:
+    def jets(self, points: Tensor, order: Order, slips: Tensor) -> Tensor:
         """Complex, (channels, terms, M)."""
-        frames, offsets = torch.complex(self.origins[:, 2:4], self.origins[:, 4:]), points - self.origins[:, None, :2]
+        frames, offsets = (
+            torch.complex(self.origins[:, 2:4], self.origins[:, 4:]),
+            points - self.origins[:, None, :2] + slips,
+        )
         w = frames[:, :1] * offsets[..., 0] + frames[:, 1:] * offsets[..., 1]
         (vertex, _, which), n = self._distinct, self.terms[:, 2].long()
         jets = holomorphic_jet(self._derivatives(w, order), frames[vertex], order)[:, which]
@@ -107,30 +110,36 @@ class Basis:
         even = torch.stack([zero + 1, zero, zero, -a * a - b * b, -a * a, -a * b])
         return even, torch.stack([zero, a, b, zero, zero, zero])
 
-    def columns(self, points: Tensor, mix: Tensor) -> Tensor:
-        """The combination `mix` (channels, M) of the channels of every function: (len, M)."""
-        angles, (even, odd) = self.waves @ (points - self.centre).T, (f[: len(mix)].T @ mix for f in self._factors)
+    def columns(self, points: Tensor, mix: Tensor, slips: Tensor | None = None) -> Tensor:
+        """The combination `mix` (channels, M) of the channels of every function at points + slips: (len, M)."""
+        slips = 0 * points if slips is None else slips
+        angles, (even, odd) = (
+            self.waves @ (points - self.centre + slips).T,
+            (f[: len(mix)].T @ mix for f in self._factors),
+        )
         cosine, sine = angles.cos(), angles.sin_()
         parts = [mix[:1], (even * cosine).addcmul_(odd, sine, value=-1), (even * sine).addcmul_(odd, cosine)]
         if len(self.powers):
-            jets = torch.view_as_real(self.powers.jets(points, Order(len(mix))))
+            jets = torch.view_as_real(self.powers.jets(points, Order(len(mix)), slips))
             mixed = (jets * mix[:, None, :, None]).sum(0)
             parts += [mixed[..., 0] * self.powers.terms[:, 3:], mixed[..., 1]]
         return torch.cat(parts)
 
-    def jets(self, points: Tensor, order: Order, weights: Tensor) -> Tensor:
+    def jets(self, points: Tensor, order: Order, weights: Tensor, slips: Tensor | None = None) -> Tensor:
         """K combinations `weights` (len, K) of the functions: (channels, K, M)."""
         count, (even, odd) = len(self.waves), (factor[:order, None] for factor in self._factors)
         a, b, real, imaginary = weights[1:].T.split([count, count, *[len(self.powers.terms)] * 2], dim=1)
         of_cosine, of_sine = (even * a + odd * b).flatten(0, 1), (even * b - odd * a).flatten(0, 1)
         of_powers = torch.cat([real * self.powers.terms[:, 3], imaginary])
         blocks = []
-        for block in points.split(POINTS_AT_ONCE):
-            angles = self.waves @ (block - self.centre).T
+        for block, slip in torch.stack([points, 0 * points if slips is None else slips]).split(POINTS_AT_ONCE, dim=1):
+            angles = self.waves @ (block - self.centre + slip).T
             jets = torch.addmm(of_cosine @ angles.cos(), of_sine, angles.sin_()).view(order, -1, len(block))
             if len(self.powers):
                 # In real numbers, since torch's complex product crashes beside another library's BLAS.
-                mixed = (of_powers @ torch.view_as_real(self.powers.jets(block, order)).flatten(2)).view(order, 2, -1, len(block), 2)
+                mixed = (of_powers @ torch.view_as_real(self.powers.jets(block, order, slip)).flatten(2)).view(
+                    order, 2, -1, len(block), 2
+                )
                 jets += mixed[:, 0, ..., 0] + mixed[:, 1, ..., 1]
             jets[0] += weights[0, :, None]
             blocks.append(jets)

@@ -1,6 +1,6 @@
 """One round for an eigenproblem: block Arnoldi on the inverse of the operator, shifted below its spectrum."""
 
-from math import inf
+from math import ceil, floor, inf, log2
 
 import numpy as np
 import torch
@@ -11,22 +11,32 @@ from tfi_cli.precise.growth import Round
 from tfi_cli.precise.newton import EXACT, first_jets, linearised
 from tfi_cli.precise.patchwork import Patchwork
 from tfi_cli.precise.residuals import SAFETY, fresh_residuals
+from tfi_cli.precise.rows import Linearised, Rows
 from tfi_cli.precise.solution import Pieces
-from tfi_cli.problem.statement import Problem
-from tfi_cli.problem.structure import linear_parts, sampled
 
 SPARE_MODES = 4
-DEPTH, RESTARTS = 12, 8
-BLIND = 1e-3  # pieces that follow the response to an even load no better than this may hide a mode
+DEPTH, RESTARTS, SHIFTS = 12, 8, 5
+BLIND = 0.05  # a well in the plane needs a strength of about 1 to hold a mode that is small for its surroundings
 
 
-def _shift(problem: Problem) -> tuple[float, float]:
-    """A number below all eigenvalues, and one that is about as large as the lowest is above it."""
-    parts = linear_parts(problem)
-    assert parts is not None
-    xx, yy, c, m = sampled(problem, *parts.conductivity[::2], parts.reaction, parts.mass)
-    unit = float((xx + yy).min() / m.max()) / problem.domain.diameter**2
-    return float((c / m).min()) - unit, unit
+def _of_one(rows: Rows, work: Patchwork) -> Linearised:
+    """The rows about u = 1, whose slope by the eigenvalue is then the mass."""
+    one = torch.zeros(work.equations.order, len(rows), dtype=torch.float64)
+    one[0] = 1
+    return rows.linearise(one, work.numbers)
+
+
+def _floor(work: Patchwork) -> tuple[float, float]:
+    """A number below all eigenvalues, and the least that one of them is likely to be above the lowest potential."""
+    potential = unit = inf
+    for piece in work.pieces:
+        form, inner = _of_one(piece.rows, work), slice(0, piece.rows.inner)
+        mass = -form.by_numbers[0, inner]
+        potential = min(potential, float((form.mix[0, inner] / mass).min() + work.numbers[0]))
+        unit = min(unit, float((form.mix[3, inner] / mass).abs().median()) / work.equations.problem.domain.diameter**2)
+    # Coarsely rounded, so that the factors outlast a refinement.
+    step = 2.0 ** ceil(log2(max(unit, abs(potential) / 8 if potential < 0 else potential / 1e6)))
+    return step * (floor(potential / step + 1e-3) - 1), unit
 
 
 class _Inverse:
@@ -35,9 +45,7 @@ class _Inverse:
     def __init__(self, work: Patchwork) -> None:
         jets, self.pieces = first_jets(work, None), work.pieces
         self.operator = work.operator(jets, [form.mix for form in linearised(work, jets)], EXACT)
-        self.loads = [
-            -form.by_numbers[0] for form in linearised(work, [u + (torch.arange(len(u)) == 0)[:, None] for u in jets])
-        ]
+        self.loads = [-_of_one(piece.rows, work).by_numbers[0] for piece in work.pieces]
         triples = zip(self.pieces, self.loads, self.operator.factors, strict=True)
         self.roots = [
             (load * torch.from_numpy(f.scales.flows)).abs()[: p.rows.inner, None].sqrt() for p, load, f in triples
@@ -68,8 +76,8 @@ def _ritz(projected: Tensor, size: int, wanted: int) -> tuple[Tensor, Tensor]:
     return values, vectors
 
 
-def _arnoldi(inverse: _Inverse, block: Tensor, wanted: int, accuracy: float) -> tuple[Tensor, Tensor]:
-    """The largest eigenvalues of the inverse, and their vectors.
+def _arnoldi(inverse: _Inverse, block: Tensor, wanted: int, accuracy: float) -> tuple[Tensor, Tensor, float]:
+    """The largest eigenvalues of the inverse, their vectors, and how far those are from converged.
 
     The inverse of a rough vector carries much rounding, so a pass counts only if it began near its end.
     """
@@ -89,7 +97,7 @@ def _arnoldi(inverse: _Inverse, block: Tensor, wanted: int, accuracy: float) -> 
         block = images @ mixtures / values
         if misses[-1] <= accuracy or misses[-1] > misses[0] / 3:
             break
-    return values, block
+    return values, block, misses[-1]
 
 
 def _first_block(inverse: _Inverse, start: Pieces | None, size: int) -> Tensor:
@@ -107,12 +115,17 @@ def _first_block(inverse: _Inverse, start: Pieces | None, size: int) -> Tensor:
 def modes(work: Patchwork, start: Pieces | None, tolerance: float) -> Round:
     """An eigenvalue is off by the work that the residuals do on its mode, to first order."""
     problem = work.equations.problem
-    wanted, (shift, unit) = problem.modes or 1, _shift(problem)
-    work.numbers = work.numbers.new_tensor([shift])
-    inverse = _Inverse(work)
-    even = torch.cat(inverse.roots)
-    block = _first_block(inverse, start, min(wanted + SPARE_MODES, len(even) // 2))
-    values, vectors = _arnoldi(inverse, block, wanted, max(tolerance**0.75 / 10, 1e-11))
+    wanted, (shift, unit) = problem.modes or 1, _floor(work)
+    accuracy, block = max(tolerance**0.75 / 10, 1e-11), None
+    for _ in range(SHIFTS):
+        work.numbers = work.numbers.new_tensor([shift])
+        even = torch.cat((inverse := _Inverse(work)).roots)
+        block = _first_block(inverse, start, min(wanted + SPARE_MODES, len(even) // 2)) if block is None else block
+        values, vectors, miss = _arnoldi(inverse, block, wanted, accuracy)
+        # Far below a cluster of eigenvalues, as under a deep well, the inverse cannot tell them apart.
+        if miss <= 100 * accuracy or values[-1] < 0.8 * values[0]:
+            break
+        shift, block = shift + 0.9 / float(values[0]), vectors
     if len(values) < wanted:
         weights = inverse.weights(vectors)
         return Round(Pieces.of(work, weights, (1 / values + shift).tolist()), np.ones(len(weights)), inf, inf, inf)
@@ -131,7 +144,7 @@ def modes(work: Patchwork, start: Pieces | None, tolerance: float) -> Round:
     shares = 2 * residuals.works / sizes
     relative = float((shares.sum(axis=0) + 10 * errors.max(axis=0) ** 2).max()) + 1e-14
     blame = (shares.sum(axis=0) * shares / shares.max(axis=0).clip(1e-300) + 10 * errors**2).max(axis=1)
-    if (unseen := _unseen_mass(work)).max() > BLIND:
+    if (unseen := _unseen_wells(work, float(eigenvalues[wanted - 1]))).max() > BLIND:
         relative, blame = max(relative, float(unseen.max())), np.maximum(blame, unseen * (unseen > BLIND))
     estimate = float((10 * SAFETY * residuals.errors).max())
     return Round(
@@ -139,19 +152,17 @@ def modes(work: Patchwork, start: Pieces | None, tolerance: float) -> Round:
     )
 
 
-def _unseen_mass(work: Patchwork) -> np.ndarray:
-    """For each piece, how differently its own points and fresh ones add up the terms in u, against its stiffness.
+def _unseen_wells(work: Patchwork, highest: float) -> np.ndarray:
+    """For each piece, how much more room for modes below the `highest` its fresh points find than its own.
 
     A well or a weight that the points miss can hold a mode of its own, in a place where the modes found are all 0.
     """
     found = []
     for piece in work.pieces:
-        totals = []
+        rooms = []
         for rows in (piece.rows, piece.fresh(work.partition, work.numbers, set())):
-            one = torch.zeros(work.equations.order, len(rows), dtype=torch.float64)
-            one[0] = 1
-            form, inner = rows.linearise(one, work.numbers), slice(0, rows.inner)
-            stiffness = form.mix[3, inner].abs().numpy()
-            totals.append(form.mix[0, inner].numpy() / stiffness @ rows.measure[inner])
-        found.append(abs(totals[0] - totals[1]) / (100 + abs(totals[0])))
+            form, inner = _of_one(rows, work), slice(0, rows.inner)
+            pull = (form.mix[0] + (highest - work.numbers[0]) * form.by_numbers[0])[inner] / form.mix[3, inner]
+            rooms.append(pull.clamp(min=0).numpy() @ rows.measure[inner])
+        found.append(max(0.0, rooms[1] - 3 * rooms[0]))  # fresh points count a small feature twice
     return np.array(found)

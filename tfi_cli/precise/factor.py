@@ -48,7 +48,7 @@ class Factor:
     def of(cls, basis: Basis, rows: Rows, mix: Tensor, scales: Scales, recipe: Precise) -> "Factor":
         weights, tests = torch.from_numpy(scales.weights), CONSERVATION * moments(rows, scales)
         count, shared, first, last = len(basis), len(rows.signs), len(tests), len(tests) + len(rows)
-        columns = basis.columns(rows.points, mix * weights)
+        columns = basis.columns(rows.points, mix * weights, rows.slips)
         norms = columns.norm(dim=1)
         norms[0] *= 1e-6  # an offset, such as that of kelvins, must cost nothing
         # Householder's method spills the rounding of heavy rows into light ones, unless they go first and are pivoted.

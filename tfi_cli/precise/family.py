@@ -65,6 +65,7 @@ class Family:
             def plain(_: int, points: np.ndarray) -> np.ndarray:
                 return self._interpolated(setting, triangles, points, Order.VALUE)[0]
 
+            partition = partition if vertices.jumps else equations.problem.cells.partition  # a jump needs a corner
             self._last.clear()
             self._last[key] = Glue(
                 equations, self.kind, partition, plain, lambda _: noise, vertices.jumps, seamless=True

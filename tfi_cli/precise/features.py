@@ -43,7 +43,9 @@ class Hidden(NamedTuple):
         boxes = lows + 128 * size / FIRST * _grid(2, 2)[:, None]
         seen = np.tile([np.inf, -np.inf], (len(self.parts), 1))
         _doubt(self.parts, centre + size * (_grid(FIRST, 2) - 0.5)[None], self.known, seen)
-        return not (np.abs(lows - centre).max(axis=1) > 22 * size)[_doubt(self.parts, boxes, self.known, seen) > 0.4].any()
+        return not (np.abs(lows - centre).max(axis=1) > 22 * size)[
+            _doubt(self.parts, boxes, self.known, seen) > 0.4
+        ].any()
 
     def on(self, corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The points in the quadrilateral, and their areas."""

@@ -92,6 +92,7 @@ class Glue:
     seamless: bool = False
     _traces: dict[Segment, Trace] = field(default_factory=dict)
     _sides: dict[int, list[Callable[[np.ndarray], np.ndarray]]] = field(default_factory=dict)
+    _gaps: dict[int, list[tuple[int, float]]] = field(default_factory=dict)
     _at_nodes: dict[int, dict[int, float]] = field(default_factory=dict)
     _programs: dict[object, Program] = field(default_factory=dict)
 
@@ -130,8 +131,9 @@ class Glue:
         partition, (first, last) = self.partition, sorted(segment)
         cell, other = partition.owner[segment], None if self.seamless else partition.across(segment)
         polygon, floor = partition.polygon(cell), self.noise(cell) + (0 if other is None else self.noise(other))
-        steps = [abs(np.subtract(*self.jumps.get(node, (0, 0)))) for node in (first, last)]
-        blur = 4 * polygon.resolution / np.hypot(*np.subtract(*partition.at(segment)))
+        # Rounding puts a point beside its edge, where the slope of N may be as steep as 1 / distance from a vertex.
+        blur = polygon.resolution / np.hypot(*np.subtract(*partition.at(segment)))
+        blur *= np.ptp([self._own(cell, node) for node in partition.cycles[cell]]) if other is None else 0
 
         def mismatch(t: np.ndarray) -> np.ndarray:
             points = points_on(partition, segment, t)
@@ -144,7 +146,7 @@ class Glue:
         elif (known := self._traces.pop(segment[::-1], None)) is not None:
             trace = known._replace(series=-known.series)
         else:
-            trace = Trace.of(mismatch, lambda t: floor + blur * (steps[0] / t + steps[1] / (1 - t)))
+            trace = Trace.of(mismatch, lambda t: floor + blur / (t * (1 - t)))
             self._traces |= {} if other is None else {segment: trace}
         if self._is_fixed(segment):
             return trace
@@ -174,17 +176,18 @@ class Glue:
         polygon = self.partition.polygon(cell)
         if cell not in self._sides:
             self._sides[cell] = [trace.evaluator(self.noise(cell)) for trace in self._side_traces(cell)]
+            starts, ends = np.transpose([side(np.array([0.0, 1.0])) for side in self._sides[cell]])
+            gaps = (starts - np.roll(ends, 1)).tolist()
+            self._gaps[cell] = [(i, gap) for i, gap in enumerate(gaps) if abs(gap) > 4 * self.noise(cell)]
         sides, edges = self._sides[cell], tuple(range(len(polygon)))
         try:
             blend = self.kind.lifting(polygon, edges).at(points, Order.VALUE)
         except InputError:  # a Coons patch and mean value coordinates need four corners
             blend = Lifting(polygon, edges).at(points, Order.VALUE)
         u = plain + blend.lift(lambda side, t: [torch.from_numpy(sides[side](t.numpy()))]).value
-        for i, node in enumerate(self.partition.corners[cell]):
-            if node in self.jumps:  # the two sides need not agree here, so the angle blends them
-                before, own, after = blend.coordinates.value[[i - 1, i, (i + 1) % len(polygon)]].clamp(min=0)
-                gap = float(sides[i](np.zeros(1))[0] - sides[i - 1](np.ones(1))[0])
-                u += gap / 2 * own * ((after - before) / (after + before)).nan_to_num(0)
+        for i, gap in self._gaps[cell]:  # where two sides do not quite agree, the angle blends them
+            before, own, after = blend.coordinates.value[[i - 1, i, (i + 1) % len(polygon)]].clamp(min=0)
+            u += gap / 2 * own * ((after - before) / (after + before)).nan_to_num(0)
         return self._exact_on_edges(cell, points.numpy(), u)
 
     def _exact_on_edges(self, cell: int, points: np.ndarray, u: Tensor) -> Tensor:

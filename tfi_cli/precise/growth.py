@@ -10,7 +10,7 @@ import numpy as np
 import torch
 
 from tfi_cli.jet import Order
-from tfi_cli.precise.patchwork import Patchwork
+from tfi_cli.precise.patchwork import Patchwork, first_layout
 from tfi_cli.precise.refinement import refine
 from tfi_cli.precise.sizes import Precise
 from tfi_cli.precise.solution import Pieces
@@ -132,9 +132,10 @@ class Growth:
         work, blame = self.work, self.last.blame
         kept = work.partition, dict(work.levels), work.pieces, work.spots, work.vertices
         work.partition = work.partition.copy()
-        excess = min(self.last.relative / tolerance, 1e30)
-        excesses = excess * blame / blame.max() if blame.any() else excess + blame
-        if not refine(work, self.last.solution, excesses, np.clip(self.last.estimate / excess, 1e-300, 1e300), self.last.relative or 1):
+        relative = min(self.last.relative, 1e6)
+        excesses = relative / tolerance * (blame / blame.max() if blame.any() else blame + 1)
+        allowed = min(self.last.estimate, 1e100) * tolerance / relative
+        if not refine(work, self.last.solution, excesses, allowed, relative):
             return STALLED, 0.0
         new, reason = sum(piece.megabytes for piece in work.update()), None
         rate = sum(entry.seconds for entry in self.entries) / sum(entry.megabytes for entry in self.entries)
@@ -152,7 +153,8 @@ class Growth:
         first = len(self.entries) if again else 0
         if self.last is None or again:
             self.work.update()
-            self._report(self.solve(tolerance, sum(piece.megabytes for piece in self.work.pieces), False), observer)
+            self.solve(tolerance, sum(piece.megabytes for piece in self.work.pieces), compare=False)
+            self.report(observer)
         assert self.last is not None
         while not (reason := self._reason_to_stop(tolerance, self.entries[first:])):
             if observer.checkpoint(self.export):
@@ -160,18 +162,38 @@ class Growth:
             reason, megabytes = self._reason_not_to_refine(tolerance, deadline)
             if reason:
                 break
-            self._report(self.solve(tolerance, megabytes), observer)
+            self.solve(tolerance, megabytes)
+            self.report(observer)
         observer.checkpoint(self.export)
         return self.last.outcome(reason)
 
-    def _report(self, found: Round, observer: Observer) -> None:
+    def report(self, observer: Observer) -> None:
+        found = self.last
+        assert found is not None
         scalars = {"loss": found.loss, "relative_estimate": found.relative} | found.solution.sizes()
         observer.record([Record(len(self.entries), "LeastSquares", scalars)], None, found.solution)
 
 
+def _if_smooth(problem: Problem, recipe: Precise, solver: Solver) -> Growth | None:
+    """A layered wall or a made-up solution has no singularity, and needs none of the grading that guards against one."""
+    cells, graded = problem.cells.partition, first_layout(problem)[2]
+    if problem.modes or len(graded.cycles) < 3 * len(cells.cycles) + 4 or max(map(len, cells.corners.values())) > 8:
+        return None
+    # Without corner functions, all that a layer can do shows at the fresh points.
+    state = {"partition": cells.export(), "levels": [2] * len(cells.cycles), "spots": []}
+    work = Patchwork(problem, replace(recipe, kind=replace(recipe.kind, corners=False)), state)
+    if (megabytes := sum(piece.megabytes for piece in work.update())) > recipe.optimizer.max_megabytes:
+        return None
+    found = (growth := Growth(work, solver)).solve(recipe.tolerance, megabytes)
+    return growth if found.relative <= min(recipe.tolerance, 1e-9) and not found.fault else None
+
+
 def grow(problem: Problem, recipe: Precise, solver: Solver, observer: Observer, state: State | None = None) -> Outcome:
-    if state is None:
-        return Growth(Patchwork(problem, recipe), solver).run(recipe.tolerance, observer)
-    growth = Growth(Patchwork(problem, recipe, state["pieces"]), solver)
-    growth.resume(state)
+    if state is not None:
+        growth = Growth(Patchwork(problem, recipe, state["pieces"]), solver)
+        growth.resume(state)
+    elif (smooth := _if_smooth(problem, recipe, solver)) is not None:
+        (growth := smooth).report(observer)
+    else:
+        growth = Growth(Patchwork(problem, recipe), solver)
     return growth.run(recipe.tolerance, observer)

@@ -38,8 +38,9 @@ def straight_fronts(piece: Piece) -> Iterator[Line]:
         if hidden.crowd > SPOT and hidden.core.shape[1] == 4 and len(hidden.core) > 2:
             middles = hidden.core.mean(axis=1)
             along, across = np.linalg.svd(middles - (centre := middles.mean(axis=0)))[2]
-            thickness, (least, most) = np.ptp((hidden.core - centre) @ across), (
-                extreme((piece.polygon.vertices - centre) @ across) for extreme in (np.min, np.max)
+            thickness, (least, most) = (
+                np.ptp((hidden.core - centre) @ across),
+                (extreme((piece.polygon.vertices - centre) @ across) for extreme in (np.min, np.max)),
             )
             if 1e-8 < thickness / (most - least) < SMALL and np.ptp(middles @ along) > 20 * thickness:
                 offsets = np.outer(thickness * 4.0 ** np.arange(14), [1, -1]).ravel()

@@ -52,18 +52,22 @@ def linearised(work: Patchwork, jets: list[Tensor]) -> list[Linearised]:
 
 
 def _is_degenerate(work: Patchwork, forms: list[Linearised]) -> bool:
-    """As div(|grad u| grad u) is for a constant u. The Laplacian then stands in for one step."""
-    inner = [form.mix[3:, : piece.rows.inner] for piece, form in zip(work.pieces, forms, strict=True)]
-    if degenerate := not any(mix.any() for mix in inner):
-        for mix in inner:
-            mix[0] = 1.0
+    """As div(|grad u| grad u) is for a constant u, where it is 0 or 0 / 0. The Laplacian then stands in for a step."""
+    inner = [
+        (form.mix[:, : p.rows.inner], form.residuals[: p.rows.inner])
+        for p, form in zip(work.pieces, forms, strict=True)
+    ]
+    if degenerate := not any(mix[3:].any() for mix, _ in inner):
+        for mix, residuals in inner:
+            mix[:], mix[3] = 0.0, 1.0
+            residuals.nan_to_num_(0, 0, 0)
     return degenerate
 
 
 def _iterate(work: Patchwork, jets: list[Tensor], tolerance: float, slack: float) -> Forward:
     forms, fault, stale = linearised(work, jets), NO_CONVERGENCE, slack
-    for _ in range(work.recipe.optimizer.iterations):
-        degenerate = not work.equations.linear and _is_degenerate(work, forms)
+    for iteration in range(work.recipe.optimizer.iterations):
+        degenerate = iteration == 0 and not work.equations.linear and _is_degenerate(work, forms)
         operator = work.operator(jets, [form.mix for form in forms], stale)
         own = [(factor.mix * u).sum(0) for factor, u in zip(operator.factors, jets, strict=True)]
         weights = operator.solve([(a - form.residuals)[:, None] for a, form in zip(own, forms, strict=True)])
@@ -73,7 +77,7 @@ def _iterate(work: Patchwork, jets: list[Tensor], tolerance: float, slack: float
             return Forward(weights, operator)
 
         new = [
-            p.basis.jets(p.rows.points, work.equations.order, w)[:, 0]
+            p.basis.jets(p.rows.points, work.equations.order, w, p.rows.slips)[:, 0]
             for p, w in zip(work.pieces, weights, strict=True)
         ]
         reached, steps = linearised(work, new), zip(forms, operator.factors, new, own, strict=True)

@@ -14,10 +14,10 @@ from tfi_cli.geometry.polygon import Polygon
 from tfi_cli.geometry.quadrature import Rule, crowded, quadrilaterals, tensor_rule
 from tfi_cli.geometry.samplers import CornerGauss, sample
 from tfi_cli.precise.basis import Basis
-from tfi_cli.precise.equations import Equations, anchor_of
+from tfi_cli.precise.equations import Equations
 from tfi_cli.precise.factor import Factor
 from tfi_cli.precise.features import Hidden, find_hidden, sharp_parts
-from tfi_cli.precise.rows import Nodes, Rows, Scales, points_on
+from tfi_cli.precise.rows import Rows, Scales
 from tfi_cli.precise.sizes import Precise
 
 POINTS_PER_FUNCTION = 1.7

@@ -51,7 +51,7 @@ def _split(work: Patchwork, solution: Pieces, piece: Piece) -> list[int]:
 def _degree_needed(work: Patchwork, solution: Pieces, piece: Piece, error: float, excess: float) -> float:
     """A piece's correct digits, counted against the change of u in it, grow a little faster than its degree."""
     change = float(np.ptp(piece.samples(solution.weights[piece.cell]).numpy(), axis=0).max())
-    digits = np.log10(max(change / error, 1.5))
+    digits = np.log10(max(change / max(error, 1e-200), 1.5))
     return float(work.recipe.size(work.levels[piece.cell]).degree * (1 + np.log10(2 * excess) / digits) ** 0.8)
 
 
@@ -68,7 +68,10 @@ def refine(work: Patchwork, solution: Pieces, excesses: np.ndarray, allowed: flo
         if level := next((level for level in larger if recipe.size(level).degree >= degree), None):
             work.levels[piece.cell] = level
         elif piece.polygon.width > 1e3 * work.partition.tolerance:
-            cells, level = _cut(work, piece.cell, [*boundary_layers(piece, work.partition, walls), *straight_fronts(piece)]), first
+            cells, level = (
+                _cut(work, piece.cell, [*boundary_layers(piece, work.partition, walls), *straight_fronts(piece)]),
+                first,
+            )
             if len(cells) == 1 and excess > FAR_OFF and (found := list(spots(piece))):
                 peaks += found
                 continue

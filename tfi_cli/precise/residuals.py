@@ -8,6 +8,7 @@ from torch import Tensor
 
 from tfi_cli.precise.operator import Operator
 from tfi_cli.precise.patchwork import Patchwork
+from tfi_cli.precise.piece import Piece
 from tfi_cli.precise.rows import Block
 
 SAFETY = 2.0
@@ -59,20 +60,39 @@ def _add(found: Residuals, block: Block, sides: list[_Side]) -> None:
         found.works[side.piece] += work / len(sides)
 
 
+def _harm(work: Patchwork, piece: Piece, stiffnesses: dict[int, float]) -> float:
+    """The error for a residual of 1 inside a piece. What a fit leaves is rougher than the magnitudes suppose.
+
+    Along a thin piece it does more harm, unless a value or a stiff neighbour holds the piece from the side.
+    """
+    partition, slenderness = work.partition, piece.polygon.diameter / piece.polygon.width
+    held = sum(
+        block.length
+        for block in piece.rows.blocks
+        if (block.kind == "edge" and partition.edges[block.segment] in work.equations.problem.dirichlet)
+        or (
+            block.kind == "value"
+            and stiffnesses[partition.owner[block.segment[::-1]]] > stiffnesses[piece.cell] * slenderness / 30
+        )
+    )
+    return 0.4 * (min(1, 9 / slenderness) if held > 0.9 * piece.polygon.diameter else max(1, slenderness / 9)) ** 0.5
+
+
 def fresh_residuals(work: Patchwork, weights: list[Tensor], numbers: Tensor) -> Residuals:
     """`numbers` (n, K, 1) are those of each function."""
     shape, jumps, loss = (len(work.pieces), weights[0].shape[1]), set(work.vertices.jumps), 0.0
     found, waiting = Residuals(np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape[1]), 0.0), {}
     inner_works = np.zeros(shape)
+    stiffnesses = {p.cell: p.factor.scales.k * p.polygon.width for p in work.pieces if p.factor}
     for i, (piece, own) in enumerate(zip(work.pieces, weights, strict=True)):
         rows = piece.fresh(work.partition, work.numbers, jumps)
-        jets = piece.basis.jets(rows.points, work.equations.order, own)
+        jets = piece.basis.jets(rows.points, work.equations.order, own, rows.slips)
         residuals, u = rows.linearise(jets, numbers).residuals.numpy(), jets[0].numpy()
         scales, inner = piece.fresh_scales(rows, jets[:, 0], work.numbers), slice(0, rows.inner)
         squares = (residuals[:, inner] / scales.magnitudes[inner]) ** 2 @ rows.measure[inner]
-        # What a fit leaves is rougher than the magnitudes suppose, and does less harm, except along a thin piece.
-        roughness = max(1, piece.polygon.diameter / piece.polygon.width / 9) / 6
-        found.errors[i] = np.maximum(found.errors[i], np.sqrt(squares * roughness / piece.polygon.area))
+        found.errors[i] = np.maximum(
+            found.errors[i], _harm(work, piece, stiffnesses) * np.sqrt(squares / piece.polygon.area)
+        )
         found.leaks[i] += residuals[:, inner] @ scales.flows[inner]
         inner_works[i] = (residuals * u)[:, inner] @ scales.flows[inner]
         found.peaks[:] = np.maximum(found.peaks, np.abs(u).max(axis=1))
@@ -81,7 +101,7 @@ def fresh_residuals(work: Patchwork, weights: list[Tensor], numbers: Tensor) -> 
         for block in rows.blocks:
             flows, span = (
                 scales.flows[block.rows],
-                np.hypot(*piece.polygon.rounding @ np.subtract(*work.partition.at(block.segment))),
+                np.hypot(*piece.polygon.rounding @ np.subtract(*block.ends)),
             )
             partner = (u if flows.any() else flux)[:, block.rows]
             side = _Side(
@@ -112,7 +132,11 @@ def pollution(work: Patchwork, operator: Operator, leaks: np.ndarray) -> float:
     for piece, factor, leak, sign in zip(work.pieces, operator.factors, leaks, signs, strict=True):
         inner, load = piece.rows.inner, np.zeros((len(piece.rows), 3))
         tilt = (piece.rows.points[:inner].numpy() - piece.polygon.centre) @ piece.polygon.rounding @ [1.2, 0.7]
-        load[:inner] = leak / factor.scales.flows[:inner].sum() * np.stack([np.ones(inner), np.full(inner, np.sign(leak) / 4), (sign + tilt) / 2], axis=1)
+        load[:inner] = (
+            leak
+            / factor.scales.flows[:inner].sum()
+            * np.stack([np.ones(inner), np.full(inner, np.sign(leak) / 4), (sign + tilt) / 2], axis=1)
+        )
         loads.append(torch.from_numpy(load))
     return max(
         float(piece.samples(own).abs().max()) for piece, own in zip(work.pieces, operator.solve(loads), strict=True)

@@ -28,6 +28,7 @@ class Block(NamedTuple):
     kind: str
     rows: slice
     fractions: np.ndarray
+    ends: np.ndarray
     length: float
 
 
@@ -115,8 +116,8 @@ class Rows:
             first = count
             for segment in segments:
                 fractions, shares = rim[segment]
-                length = float(np.hypot(*np.subtract(*partition.at(segment))))
-                blocks.append(Block(segment, kind, slice(count, count := count + len(shares)), fractions, length))
+                length = float(np.hypot(*np.subtract(*(ends := partition.at(sorted(segment))))))
+                blocks.append(Block(segment, kind, slice(count, count := count + len(shares)), fractions, ends, length))
                 parts.append(places[segment])
                 measures.append(shares * length)
             spans.append((form, slice(first, count)))
@@ -130,6 +131,18 @@ class Rows:
     @cached_property
     def points(self) -> Tensor:
         return self.place[:2].T.contiguous()
+
+    @cached_property
+    def slips(self) -> Tensor:
+        """What rounding took from each point. Beside a singular vertex, even that much off an edge is a large flux."""
+        slips = np.zeros((len(self), 2))
+        for block in self.blocks:
+            t, (start, end) = block.fractions[:, None], block.ends
+            points = self.points.numpy()[block.rows]
+            slips[block.rows] = np.where(
+                t < 0.5, start - points + t * (end - start), end - points - (1 - t) * (end - start)
+            )
+        return torch.from_numpy(slips)
 
     @cached_property
     def cuts(self) -> list[Block]:
