@@ -16,8 +16,10 @@ exact: null               # a formula; turns on the error metrics
 guess: null               # a formula for u, from which a nonlinear problem starts
 parameters: {}            # name: [low, high]
 parameter_samples: null   # training values of each parameter for a deep network: 11 for one, 6 for two, else 3
-unknowns: {}              # name: starting value
-data: null                # {file: observations.csv, weight: 1e5}; the weight is optional
+unknowns: {}              # name: starting value, or {start: 1, min: 0, max: 10}
+data: null                # {file: observations.csv, weight: 1e5}; the weight is optional, and for deep networks
+tables: {}                # name: {file: samples.csv}, with the columns x, y and that name
+fields: [u]               # what the solution is called
 reference:                # the error metrics of a linear problem without `exact`
   method: auto            # fem, none, or auto: finite elements for deep networks
   cells: 3000

@@ -46,6 +46,9 @@ class Solution:
         self.warnings: list[str] = result["warnings"]
         self.metrics: dict[str, Any] = result["metrics"]
         self.unknowns: dict[str, float] = result["unknowns"]
+        self.uncertainties: dict[str, float | None] = result.get("uncertainties", {})
+        self.unknown_errors: dict[str, float] = result.get("unknown_errors", {})
+        self.correlations: list[list[Any]] = result.get("correlations", [])
         self.eigenvalues: list[float] = result["eigenvalues"]
         self.seconds: dict[str, float] = result["seconds"]
 
@@ -118,7 +121,7 @@ def solve(problem: str | PathLike[str] | Mapping[str, Any], /, **overrides: Any)
         keep=False,
     )
     if finished.model is None or finished.result["status"] == "failed":
-        raise SolveError(f"The run failed: {finished.result['reason']}.")
+        raise SolveError(" ".join([f"The run failed: {finished.result['reason']}.", *finished.result["warnings"]]))
     return Solution(finished.model, finished.result, finished.path)
 
 

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
-import numpy as np
 from torch import Tensor
 
 from tfi_cli.geometry.partition import Partition
 from tfi_cli.jet import Jet, Order
+from tfi_cli.problem.inference import Fit
 from tfi_cli.problem.statement import Problem, Setting
 
 State = dict[str, Any]
@@ -55,8 +55,8 @@ class Observer:
 class Outcome:
     """A trained model and why training ended.
 
-    `estimate` bounds the error of u. `relative` is what the tolerance is compared with. `sensitivities` (rows,
-    unknowns) are the slopes of the weighted misfits of the data.
+    `estimate` bounds the error of u. `relative` is what the tolerance is compared with. `fit` tells how well the data
+    determine the unknowns.
     """
 
     model: Solved | None
@@ -67,4 +67,4 @@ class Outcome:
     interrupted: bool = False
     failed: bool = False
     warnings: tuple[str, ...] = ()
-    sensitivities: np.ndarray | None = None
+    fit: Fit | None = None

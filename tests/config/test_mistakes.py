@@ -74,7 +74,7 @@ def test_mistakes_survive_the_way_back_from_a_worker():
         (["pde.equation=-\u0394u = 1"], "The Laplacian is lap(u)."),
         (["pde.equation=-\u2207\u00b2u = 1"], "or lap(u)."),
         (["pde.equation=d2u/dx2 = 1"], "u_xx"),
-        (["pde.equation=lap(T) = 1"], "always called u"),
+        (["pde.equation=lap(T) = 1"], "is called u, unless fields"),
         (["boundary.edges=[0, Insulated, 0, 0]"], "An insulated edge is u_n = 0"),
         (["boundary.edges=[0, neumann(0), 0, 0]"], "An insulated edge is u_n = 0"),
         (["boundary.edges=[0, dT/dn = 0, 0, 0]"], "outward derivative is u_n"),

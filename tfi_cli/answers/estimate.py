@@ -15,7 +15,7 @@ from tfi_cli.precise.growth import CONVERGED
 from tfi_cli.precise.sizes import QUICK
 from tfi_cli.precise.solve import solve_precisely
 from tfi_cli.problem.forms import compile_form
-from tfi_cli.problem.inverse import UNDETERMINED
+from tfi_cli.problem.inverse import NOT_DETERMINED, UNDETERMINED
 from tfi_cli.problem.statement import Problem, Setting
 from tfi_cli.problem.structure import linear_parts, sampled
 from tfi_cli.progress import Observer, Outcome, Solved
@@ -92,9 +92,10 @@ def with_estimate(outcome: Outcome) -> Outcome:
     estimate = relative = 0.0
     for setting in _settings_to_check(model):
         rival = _against_rival(model, setting)
-        if rival.failed and rival.reason.startswith((RESONANCE, UNDETERMINED[:20])):
-            return replace(outcome, reason=rival.reason, failed=True)
-        if rival.estimate is None or rival.relative is None:
+        if rival.failed and rival.reason.startswith((RESONANCE, NOT_DETERMINED)):
+            return replace(outcome, reason=rival.reason, failed=True, fit=rival.fit)
+        if rival.failed or rival.estimate is None or rival.relative is None:
             return outcome
         estimate, relative = max(rival.estimate, estimate), max(rival.relative, relative)
-    return replace(outcome, estimate=estimate, relative=relative, warnings=_second_opinion(model, rival.model))
+    warnings = _second_opinion(model, rival.model)
+    return replace(outcome, estimate=estimate, relative=relative, warnings=warnings, fit=rival.fit)

@@ -42,9 +42,9 @@ def main(arguments: Namespace) -> int:
         blocks = predictor.from_file(Path(arguments.points), setting)
     if arguments.output:
         grid = None if arguments.grid is None else (arguments.grid, model.problem.at(setting).domain)
-        export(blocks, Path(arguments.output), grid, arguments.overwrite)
+        export(blocks, Path(arguments.output), grid, arguments.overwrite, *model.problem.fields)
     elif arguments.grid is not None:  # a grid has no faulty rows to wait for
-        write_csv(blocks, sys.stdout)
+        write_csv(blocks, sys.stdout, *model.problem.fields)
     else:
-        print_csv(blocks, sys.stdout)
+        print_csv(blocks, sys.stdout, *model.problem.fields)
     return 0

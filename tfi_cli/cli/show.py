@@ -9,11 +9,13 @@ from sympy import Symbol
 
 from tfi_cli.cli.run import composer_for, words_for
 from tfi_cli.config.shapes import regions_of
+from tfi_cli.formula.fields import renamed
 from tfi_cli.formula.regions import Pick
 from tfi_cli.job.execute import default_parent
 from tfi_cli.job.pictures import of_problem
 from tfi_cli.job.plan import Plan
 from tfi_cli.problem.conditions import Condition, Flux, Value
+from tfi_cli.problem.signs import slipped_signs
 from tfi_cli.runs.atomic import write
 from tfi_cli.runs.folder import new_directory, require_empty
 
@@ -48,15 +50,15 @@ def main(arguments: Namespace) -> int:
         names = "".join(
             f" ({name})" for name, own in problem.names.items() if edge in own and name not in problem.holes
         )
-        print(f"  edge {label}{names}, from ({corner}): {_condition(condition)}")
+        print(f"  edge {label}{names}, from ({corner}): {renamed(_condition(condition), *problem.fields)}")
     if len(edges) > MOST_EDGES:
         print(f"  and {len(edges) - MOST_EDGES:,} more edges")
     for name, region in regions_of(plan.settings.geometry).items():
         print(
             f"  region {name}: {', '.join(f'{key} = {value}' for key, value in region.constants.items()) or 'no constants'}"
         )
-    for warning in problem.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+    for warning in [*problem.warnings, *slipped_signs(problem)]:
+        print(f"warning: {renamed(warning, *problem.fields)}", file=sys.stderr)
     for name, png in pictures:
         write(path / f"{name}.png", png)
         print(path / f"{name}.png")

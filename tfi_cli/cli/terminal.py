@@ -11,6 +11,7 @@ from rich.console import Console
 from rich.table import Table
 
 from tfi_cli.answers.digits import trusted_digits
+from tfi_cli.cli.unknowns import unknown_rows
 from tfi_cli.progress import Observer, Record, Solved, State
 
 
@@ -77,7 +78,8 @@ def _headline(result: dict[str, Any]) -> tuple[str, str]:
         return "the answer cannot be trusted", "red"
     if relative is None:
         return "no error estimate, so it is not known how many digits can be trusted", "yellow"
-    digits, subject = trusted_digits(relative), "the eigenvalues" if result["eigenvalues"] else "u"
+    field = result.get("fields", ["u"])[0] + ", given the unknowns," * bool(result["unknowns"])
+    digits, subject = trusted_digits(relative), "the eigenvalues" if result["eigenvalues"] else field
     text = f"{digits} digit{'s' * (digits != 1)} of {subject} can be trusted (estimated relative error {relative:.1e})"
     return text, "yellow" if status == "interrupted" or result["warnings"] else "green"
 
@@ -93,11 +95,10 @@ def summarise(result: dict[str, Any], path: Path | None) -> None:
             table.add_row(
                 name, f"{value:.12g}" if name == "integral" else f"{value:.7g}" if name == "loss" else f"{value:.2e}"
             )
-    for name, value in [
-        *result["unknowns"].items(),
-        *((f"eigenvalue {i}", v) for i, v in enumerate(result["eigenvalues"], 1)),
-    ]:
-        table.add_row(name, "not finite" if value is None else f"{value:.12g}")
+    for row in unknown_rows(result):
+        table.add_row(*row)
+    for i, value in enumerate(result["eigenvalues"], 1):
+        table.add_row(f"eigenvalue {i}", "not finite" if value is None else f"{value:.12g}")
     table.add_row("seconds", "{total:.1f}, of which {train:.1f} in training".format(**result["seconds"]))
     console.print(table)
     for warning in result["warnings"]:

@@ -101,10 +101,10 @@ def _condition(entry: Any, key: str, names: Names) -> Condition | Path:
     return Value(-residual.xreplace({U: sympy.S.Zero}) / residual.diff(U))
 
 
-def edge_samples(path: Path, ends: np.ndarray, label: int | str, shared: np.ndarray | None) -> Samples:
+def edge_samples(path: Path, ends: np.ndarray, label: int | str, shared: np.ndarray | None, field: str) -> Samples:
     """The samples on the edge between `ends` (2, 2). The file may also hold those of the `shared` edges."""
     key = f"boundary, edge {label}"
-    table = read_table(path, key, "xyu")
+    table = read_table(path, key, ["x", "y", field])
 
     def project(start: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         side = end - start
@@ -118,7 +118,7 @@ def edge_samples(path: Path, ends: np.ndarray, label: int | str, shared: np.ndar
     )
     own = np.flatnonzero((gaps <= ON_EDGE) & ((gaps <= nearest + 1e-9) | (np.minimum(t, 1 - t) < gaps / 2)))
     own = own[np.argsort(t[own], kind="stable")]
-    t, values = t[own], table.columns["u"][own]
+    t, values = t[own], table.columns[field][own]
     repeated = np.diff(t) < 1e-9
     for i in np.flatnonzero(repeated & (np.diff(values) != 0)).tolist():
         raise InputError(f"{table.row(own[i + 1])}: this point already has the value {values[i]:g}. Remove one row.")

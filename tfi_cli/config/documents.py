@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -66,6 +66,8 @@ def read_yaml(path: Path, key: str) -> Config:
 def table_entries(config: Config) -> list[Config]:
     """The mappings whose key `file` names a table."""
     nodes = _values([config.get(key) for key in ("geometry", "boundary", "data")])
+    if isinstance(tables := config.get("tables"), dict):  # one of which may be called "file"
+        nodes = chain(nodes, tables.values())
     return [node for node in nodes if isinstance(node, dict) and node.get("file") is not None]
 
 
@@ -97,6 +99,8 @@ class Document:
     values: Config = field(default_factory=dict)
 
     def choose(self, group: str, option: str) -> None:
+        if option == "wide" and self.values.get("network") and isinstance(data := self.values.get("data"), dict):
+            self.values["data"] = data | {"weight": None}  # it was set for the network that is replaced
         self.choices[group] = option
         self.values.pop(group, None)
 

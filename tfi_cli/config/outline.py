@@ -9,6 +9,7 @@ from tfi_cli.config.boundary import Entry, edge_samples, listed_conditions
 from tfi_cli.config.schema import Settings
 from tfi_cli.config.shapes import Loop, Names, Typical, holes_of, named_edges, read_loop
 from tfi_cli.errors import InputError, Mistakes, each
+from tfi_cli.formula.fields import field_among
 from tfi_cli.formula.symbols import X
 from tfi_cli.geometry.outline import corners
 from tfi_cli.problem.conditions import Condition
@@ -63,7 +64,7 @@ def read_outline(settings: Settings, shape_names: Names, edge_names: Names, typi
         if any(part.free_symbols for vertex in vertices for part in vertex):
             raise InputError(f"boundary, edge {labels[i]}: samples need vertices without parameters. Use a formula.")
         sharing = np.array([side for j, side in zip(kept, sides, strict=True) if listed[j] == entry])
-        return edge_samples(entry, ends, labels[i], sharing if len(sharing) > 1 else None)
+        return edge_samples(entry, ends, labels[i], sharing if len(sharing) > 1 else None, field_among(edge_names))
 
     places = {i: place for place, i in enumerate(kept)}
     return Problem(

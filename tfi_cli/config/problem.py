@@ -5,34 +5,36 @@ import re
 from dataclasses import replace
 from functools import partial
 from itertools import product
-from pathlib import Path
 from typing import Any
 
-import numpy as np
 from sympy import Dummy, Expr, Symbol
 
+from tfi_cli.config.fields import check_field, field_name
+from tfi_cli.config.observations import observations, read_data, read_unknowns
 from tfi_cli.config.outline import read_outline
 from tfi_cli.config.regions import read_regions
-from tfi_cli.config.schema import Data, Settings
+from tfi_cli.config.sampled import read_tables, with_tables
+from tfi_cli.config.schema import Settings
 from tfi_cli.config.shapes import Names, sound, the_one
-from tfi_cli.config.tables import Table, read_table
 from tfi_cli.config.text import items
 from tfi_cli.errors import InputError, Mistakes, brief, each
+from tfi_cli.formula.fields import field_among, field_called
 from tfi_cli.formula.parse import RESERVED, Parser
 from tfi_cli.formula.symbols import EIGENVALUE, FIELD, SECOND, X, Y
 from tfi_cli.problem.divergence import divergence_of
-from tfi_cli.problem.statement import Observations, Problem, typical_setting
+from tfi_cli.problem.statement import Problem, typical_setting
 from tfi_cli.problem.structure import euler_lagrange
 
 MAX_PARAMETERS, MAX_UNKNOWNS = 4, 100
 _FIELD = {str(symbol): symbol for symbol in FIELD}
 _TAKEN = RESERVED | {*_FIELD, "x", "y", "u_n", "exact", "eigenvalue", "mode", "outside"}
-NEARLY_INSIDE = 1e-6  # in diameters: observations on the boundary have rounded coordinates
 
 
 def _check_names(settings: Settings, mistakes: Mistakes) -> None:
     owners: dict[str, str] = {}
-    for section, limit in [("constants", 1000), ("parameters", MAX_PARAMETERS), ("unknowns", MAX_UNKNOWNS)]:
+    mistakes.attempt(check_field, settings, _TAKEN)
+    limits = {"constants": 1000, "parameters": MAX_PARAMETERS, "unknowns": MAX_UNKNOWNS, "tables": 100}
+    for section, limit in limits.items():
         if len(names := getattr(settings, section)) > limit:
             raise InputError(f"{section}: {len(names)} are too many. Use at most {limit}.")
         for name in names:
@@ -111,42 +113,18 @@ def _equation(settings: Settings, names: Names) -> dict[str, Any]:
     else:
         flux, outside = (energy.diff(FIELD[1]), energy.diff(FIELD[2])), None
     found = {"equation": equation, "energy": energy, "modes": modes, "flux": flux}
-    warnings = () if outside is None else (_outside_div(pde.equation),)
+    warnings = () if outside is None else (_outside_div(pde.equation, field_among(names)),)
     return found | {"differentiated": tuple(parser.differentiated), "warnings": warnings}
 
 
-def _outside_div(text: str) -> str:
+def _outside_div(text: str, field: str) -> str:
     """The warning shows the user's own equation in the other form, if it is as simple as k*lap(u)."""
     factor = r"(\w+(?:\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\))?)"
-    meant, count = re.subn(factor + r"\s*\*\s*lap\(u\)", r"div(\1*grad(u))", text)
+    meant, count = re.subn(factor + rf"\s*\*\s*lap\({field}\)", r"div(\1*grad(u))", text)
     return (
         "A coefficient of the second derivatives jumps outside div. That is solved as written, with a continuous "
         f"gradient. Between two materials the flux is continuous instead: {meant if count else 'div(k*grad(u))'}"
     )
-
-
-def _data_table(data: Data, parameters: list[str]) -> Table:
-    table = read_table(Path(data.file), "data.file", ["x", "y", "u", *parameters], ["weight"])
-    shares = table.columns.setdefault("weight", np.ones(len(table.lines)))
-    faulty = np.flatnonzero(shares < 0) if shares.any() else [0]
-    table.refuse(faulty, lambda i: f"the weight is {shares[i]:g}. Use none below 0, and some above.")
-    return table
-
-
-def _observations(table: Table, data: Data, problem: Problem) -> Observations:
-    shares = table.columns["weight"]
-    settings = {name: table.columns[name] for name in problem.parameters}
-    found = Observations(table.points, table.columns["u"], settings, shares / shares.sum(), data.weight)
-    for setting, rows in found.groups():
-        try:
-            problem.check_setting(setting)
-        except InputError as error:
-            raise InputError(f"{table.row(rows[0])}: {error}") from None
-        table.refuse(
-            rows[~problem.at(setting).domain.contains(found.points[rows], NEARLY_INSIDE)],
-            lambda i: f"{table.point(i)} is outside the polygon. Check its units, or remove it.",
-        )
-    return found
 
 
 def build_problem(settings: Settings) -> Problem:
@@ -155,11 +133,14 @@ def build_problem(settings: Settings) -> Problem:
         _check_names(settings, mistakes)
         constants = _constants(settings, mistakes)
         parameters = mistakes.attempt(_ranges, settings, constants) or {}
-        unknowns = mistakes.attempt(numbers_of, settings.unknowns, "unknowns", constants) or {}
+        starts = mistakes.attempt(read_unknowns, settings.unknowns, lambda key, text: _number(key, constants, text))
+        field, tables = field_name(settings.fields), mistakes.attempt(read_tables, settings) or {}
         shape_names = constants | {name: Symbol(name) for name in settings.parameters}
         typical = {Symbol(p): Dummy() for p in settings.parameters}
         typical |= {Symbol(name): value for name, value in typical_setting(parameters).items()}
         names, unknown = shape_names | {"x": X, "y": Y}, {name: Symbol(name) for name in settings.unknowns}
+        names |= {name: tables[name].sampled.expression if tables else Dummy() for name in settings.tables}
+        names |= field_called(field)
         regions, varying = mistakes.attempt(read_regions, settings, shape_names, names | unknown, typical) or (None, {})
         names |= {name: value for name, value in varying.items() if not value.has(*unknown.values())}
         exact = None
@@ -170,9 +151,14 @@ def build_problem(settings: Settings) -> Problem:
 
         outline = mistakes.attempt(read_outline, settings, shape_names, names, typical)
         pde = mistakes.attempt(_equation, settings, names)
-        table = mistakes.attempt(_data_table, settings.data, list(settings.parameters)) if settings.data else None
-    assert outline is not None and pde is not None
+        readings = mistakes.attempt(read_data, settings.data, settings, field) if settings.data else None
+    assert outline is not None and pde is not None and starts is not None
+    unknowns, bounds = starts
     problem = replace(
         outline, exact=exact, guess=guess, parameters=parameters, unknowns=unknowns, regions=regions, **pde
     )
-    return replace(problem, data=_observations(table, settings.data, problem)) if table and settings.data else problem
+    problem = with_tables(replace(problem, bounds=bounds, fields=(field,)), tables, settings)
+    if readings is None or settings.data is None:
+        return problem
+    data = observations(readings, settings.data, problem)
+    return replace(problem, data=data, warnings=(*problem.warnings, *readings.warnings))

@@ -12,6 +12,7 @@ from tfi_cli.config.network import network_factory
 from tfi_cli.config.schema import Settings
 from tfi_cli.config.targets import build, locate
 from tfi_cli.errors import InputError, Mistakes, brief
+from tfi_cli.formula.tabulated import worthwhile_tolerance
 from tfi_cli.geometry.samplers import CornerGauss, Quadrature
 from tfi_cli.precise.sizes import LeastSquares, Precise
 from tfi_cli.problem.statement import Problem
@@ -84,7 +85,8 @@ def _precise(settings: Settings, problem: Problem, parts: dict[str, Any], device
     if found := [fault for fault in faults if faults[fault]]:
         remedy = "Change that, or choose a deep network with preset=paper or preset=newton."
         raise InputError(*(f"{fault}. {remedy}" for fault in found))
-    return Precise(**parts, tolerance=settings.tolerance or DEFAULT_TOLERANCE, seed=settings.seed, device=device)
+    tolerance = settings.tolerance or max(DEFAULT_TOLERANCE, worthwhile_tolerance(problem.tables))
+    return Precise(**parts, tolerance=tolerance, seed=settings.seed, device=device)
 
 
 def _loss(settings: Settings, problem: Problem, kind: TrialKind, sampler: Any) -> Loss:

@@ -88,6 +88,8 @@ class Settings:
     parameter_samples: Annotated[int, Range(2, 1000)] | None = None
     unknowns: dict[str, Formula] = field(default_factory=dict)
     data: Data | None = None
+    tables: dict[str, Any] = field(default_factory=dict)
+    fields: Any = None
     reference: ReferenceSettings = ReferenceSettings()
     name: str = "problem"
     seed: Annotated[int, Range(0, 2**63 - 1000)] = 0

@@ -257,12 +257,23 @@ def _rows(file: TextIO, reader: _Reader) -> Iterator[tuple[list[int], list[str]]
         numbers, lines, read = numbers[used:] + next_numbers, lines[used:] + next_lines, read + count
 
 
-def header_units(path: Path) -> dict[str, str]:
-    """The units that the header gives for x, y and u."""
-    reader = _Reader(path.name, "xy", "u")
+def _header(path: Path, optional: str) -> _Reader:
+    reader = _Reader(path.name, "xy", [optional])
     with open_text(path, path.name) as file:
         reader.find_layout(_opening(file)[0][:_LOOK_AHEAD])
-    return reader.units
+    return reader
+
+
+def header_units(path: Path, field: str = "u") -> dict[str, str]:
+    """The units that the header gives for x, y and the field."""
+    return _header(path, field).units
+
+
+def has_column(path: Path, name: str) -> bool:
+    try:
+        return name in _header(path, name).places
+    except InputError:  # it has no header
+        return False
 
 
 def read_blocks(path: Path, key: str, required: Sequence[str], optional: Sequence[str] = ()) -> Iterator[Table]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from tfi_cli.config.documents import Config, table_entries
+from tfi_cli.config.fields import field_name
 from tfi_cli.config.tables import header_units
 from tfi_cli.errors import InputError
 
@@ -36,17 +37,17 @@ def differing_units(config: Config, points: Path | None = None) -> Iterator[str]
     """Warnings about the config's tables or, given a table of `points`, about that beside them."""
     lengths: dict[str, str] = {}  # for each unit, the first column that has it
     values: dict[str, str] = {}
-    fresh = points is None
+    fresh, field = points is None, field_name(config.get("fields"))
     for path in [*([points] if points else []), *(Path(entry["file"]) for entry in table_entries(config))]:
         try:
-            units = header_units(path)
+            units = header_units(path, field)
         except InputError:  # whoever reads the rows will say so
             continue
         for name, unit in units.items():
             short = _spelt_out(unit)
-            if name == "u" and path != points and short not in ("", "-", "x,y"):
-                values.setdefault(short, f"u of {path.name} is in {unit}")
-            elif name != "u" and _LENGTH.fullmatch(short):  # x (east) is no unit
+            if name == field and path != points and short not in ("", "-", "x,y"):
+                values.setdefault(short, f"{field} of {path.name} is in {unit}")
+            elif name != field and _LENGTH.fullmatch(short):  # x (east) is no unit
                 lengths.setdefault(short, f"{name} of {path.name} is in {unit}")
                 fresh |= path == points
     for columns in [lengths, values] if points is None else [lengths] * fresh:

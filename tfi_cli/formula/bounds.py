@@ -12,6 +12,7 @@ import numpy as np
 from sympy import Expr
 
 from tfi_cli.formula.program import real
+from tfi_cli.formula.tabulated import Tabulated
 
 Bounds = tuple[Any, Any]
 """The least and the greatest value, as arrays or numbers."""
@@ -111,6 +112,8 @@ class Enclosure:
                     low = high = np.float64(real(expression))
                 elif expression.is_Pow and expression.exp.is_Number:
                     low, high = _power(self(expression.base), float(expression.exp))
+                elif isinstance(expression, Tabulated):
+                    low, high = expression.bounds(*map(self, expression.args))
                 else:
                     low, high = _RULES[type(expression).__name__](*map(self, expression.args))
             self.known[expression] = np.fmax(low, -np.inf), np.fmin(high, np.inf)  # NaN allows anything

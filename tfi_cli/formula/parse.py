@@ -14,6 +14,7 @@ import sympy
 from sympy import Expr
 
 from tfi_cli.errors import InputError, brief, suggest
+from tfi_cli.formula.fields import OUR_WORD, field_among, respelt
 from tfi_cli.formula.symbols import SECOND, Angle, Least, Magnitude, Step, Where, total_derivative
 from tfi_cli.formula.wording import hint
 
@@ -64,7 +65,7 @@ class Parser:
 
     def __init__(self, key: str, names: Mapping[str, Expr], marking: bool = False) -> None:
         self.key = key
-        self.names = {**_CONSTANTS, **names}
+        self.names, self.field = {**_CONSTANTS, **respelt(names)}, field_among(names)
         self.differentiated: list[Expr] = []
         self.divergences: dict[Expr, tuple[Expr, Expr]] = {}
         self.marking, self.text = marking, ""
@@ -147,9 +148,11 @@ class Parser:
                 name = "lambda" if name == "lambda_" else name
                 if name in _SIGNATURES:
                     self.refuse(f"uses the function {name} without an argument", f"Write {name}(...).")
+                if self.field != "u" and OUR_WORD.fullmatch(name) and name not in self.names:
+                    self.refuse(f"uses {name!r}, but fields renames it", f"Write {self.field}{name[1:]}.")
                 if name not in self.names:
                     twin = name.lower() in map(str.lower, self.names)
-                    remedy = (None if twin else hint(name, self.text)) or suggest(name, self.names)
+                    remedy = (None if twin else hint(name, self.text, self.field)) or suggest(name, self.names)
                     self.refuse(f"uses the name {name}, which is not known here", remedy)
                 return self.names[name]
             case ast.List(elts=[a, b]):

@@ -10,6 +10,7 @@ from torch import Tensor
 
 from tfi_cli.formula.regions import Region
 from tfi_cli.formula.symbols import X, Y
+from tfi_cli.formula.tabulated import Tabulated
 
 
 def _pick(number: Tensor, *choices: Tensor) -> Tensor:
@@ -63,6 +64,8 @@ class Program:
                 step = (lambda base: base**exponent), [self.compile(expression.base)]
             elif isinstance(expression, Region):
                 step = partial(_region, expression), [self.compile(arg) for arg in expression.args[:2]]
+            elif isinstance(expression, Tabulated):
+                step = expression.on_tensors, [self.compile(arg) for arg in expression.args]
             else:
                 step = _OPERATIONS[type(expression).__name__], [self.compile(arg) for arg in expression.args]
             self.slots[expression] = len(self.slots)

@@ -16,16 +16,16 @@ _HINTS = {
     r"d2?[uTxy]2?|d2?\w_?d[xy]\w*|\w_[xy]{1,2}|[uT][xy]{1,2}|diff|Derivative|\u2202": (
         f"Derivatives are u_x, u_y, u_xx, u_xy and u_yy. {_OUTWARD}"
     ),
-    r"T|U|(?i:temp|temperature)": "The solution is always called u. Any other name goes under constants.",
+    r"T|U|(?i:temp|temperature)": "The solution is called u, unless fields: [T] renames it. Or see constants.",
     r"pow|power": "Write a power as a^b.",
     r"(?i:heaviside|step|piecewise|ifelse)": "Write cases as in where(x < 0.5, a, b).",
 }
 
 
-def hint(word: str, formula: str) -> str | None:
+def hint(word: str, formula: str, field: str = "u") -> str | None:
     """The remedy for a word of `formula` that is not known, if it is a usual one."""
     if re.fullmatch(r"d\w*|\u2202", word) and re.search(r"/\s*[d\u2202]\s*n\b", formula):
-        return f"{_OUTWARD} The solution is always called u."
-    if word in ("u", "u_n", "u_x", "u_y", "u_xx", "u_xy", "u_yy"):  # ours, but out of place
+        return f"{_OUTWARD} The solution is called u."
+    if word in [field + ending for ending in ("", "_n", "_x", "_y", "_xx", "_xy", "_yy")]:  # ours, but out of place
         return "A condition on an edge is an equation in u and u_n, and pde.equation has u_x to u_yy."
     return next((remedy for pattern, remedy in _HINTS.items() if re.fullmatch(pattern, word)), None)

@@ -11,6 +11,8 @@ from tfi_cli.answers.estimate import with_estimate
 from tfi_cli.answers.metrics import Comparison
 from tfi_cli.config.documents import Config
 from tfi_cli.errors import InputError
+from tfi_cli.formula.fields import renamed
+from tfi_cli.job.fits import report_fit
 from tfi_cli.job.plan import Plan
 from tfi_cli.job.recorder import Recorder
 from tfi_cli.job.solvers import train
@@ -98,15 +100,19 @@ def _execute(
 
         for name, png in of_run(plan, model, comparisons, recorder.history):
             recorder.add_figure(name, png)
+    fit, field = report_fit(plan, outcome, recorder), plan.problem.fields[0]
+    warnings = [*outcome.warnings, *warnings_of(plan, status, metrics), *recorder.warnings]
     result = finished_result(
         {
             "version": __version__,
             "name": plan.settings.name,
             "status": status,
-            "reason": reason,
-            "warnings": [*outcome.warnings, *recorder.warnings, *warnings_of(plan, status, metrics)],
+            "fields": [field],
+            "reason": renamed(reason, field),
+            "warnings": [renamed(warning, field) for warning in warnings],
             "metrics": metrics,
             "unknowns": model.unknown_values() if model else {},
+            **fit,
             "eigenvalues": model.eigenvalues if model else [],
             "threads": threads,
             "seconds": seconds | {"total": recorder.earlier_seconds + time.perf_counter() - started},

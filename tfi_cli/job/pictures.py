@@ -53,11 +53,14 @@ def _interfaces(member: Problem) -> list[np.ndarray]:
 
 
 def _solution(problem: Problem, setting: Setting, comparison: Comparison) -> list[Panel]:
-    found = comparison.found.numpy()
-    parts = [(found[0], "u", "viridis"), (np.hypot(*found[1:]), "|grad u|", "viridis")]
+    found, (u,) = comparison.found.numpy(), problem.fields
+    parts = [(found[0], u, "viridis"), (np.hypot(*found[1:]), f"|grad {u}|", "viridis")]
     if comparison.expected is not None:
         error = found - comparison.expected.numpy()
-        parts += [(np.abs(error[0]), "|error of u|", "magma"), (np.hypot(*error[1:]), "|error of grad u|", "magma")]
+        parts += [
+            (np.abs(error[0]), f"|error of {u}|", "magma"),
+            (np.hypot(*error[1:]), f"|error of grad {u}|", "magma"),
+        ]
     member = problem.at(setting)
     return [Panel(member.domain, comparison.mesh, *part, _title(setting), _interfaces(member)) for part in parts]
 

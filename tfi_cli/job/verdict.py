@@ -12,6 +12,7 @@ from tfi_cli.config.problem import unused_constants
 from tfi_cli.config.units import differing_units
 from tfi_cli.job.plan import Plan
 from tfi_cli.problem.conditions import Samples
+from tfi_cli.problem.signs import slipped_signs
 from tfi_cli.progress import Outcome
 from tfi_cli.training.recipe import Deep
 
@@ -50,6 +51,7 @@ def _doubtful_input(plan: Plan, misfit: float | None) -> Iterator[str]:
             "Correct it, or set exact=null."
         )
     yield from problem.warnings
+    yield from slipped_signs(problem)
     yield from differing_units(plan.config)
     for name in unused_constants(plan.settings):
         yield f"constants.{name} appears in no formula."
@@ -62,7 +64,10 @@ def _doubtful_input(plan: Plan, misfit: float | None) -> Iterator[str]:
     if problem.data is not None and misfit is not None:
         values = problem.data.values
         if misfit > 0.3 * values.std() + 1e-3 * abs(values.mean()):
-            yield f"u misses the data by {misfit:.3g}, and they vary by {values.std():.3g}. Check the units."
+            yield (
+                f"u misses the data by {misfit:.3g}, and they vary by {values.std():.3g}. "
+                "Check the data, the equation and their units, or try other starting values."
+            )
 
 
 def warnings_of(plan: Plan, status: str, metrics: dict[str, Any]) -> list[str]:

@@ -14,6 +14,7 @@ from sympy import Expr, Function
 from tfi_cli.formula.bounds import Enclosure
 from tfi_cli.formula.regions import Pick
 from tfi_cli.formula.symbols import FIELD, PLACE, Step, X, Y
+from tfi_cli.precise.landmarks import landmarks_along, landmarks_inside
 
 FIRST, SPLIT, ROUNDS, FOLLOWED = 16, 4, 13, 24
 _STATE = {symbol: sympy.Float(0.37 + i / 10) for i, symbol in enumerate(FIELD)}
@@ -78,6 +79,7 @@ def hidden_points(
         starts = np.unique(np.linspace(0, len(ranked), FOLLOWED, endpoint=False).astype(int))
         shares = np.repeat(np.add.reduceat(shares[ranked], starts), SPLIT**dimension)
         lows, side = (lows[ranked[starts], None] + side * _grid(SPLIT, dimension)).reshape(-1, dimension), side / SPLIT
+    found += landmarks_along(parts, corners) if dimension == 1 else []
     units, shares = map(np.concatenate, zip(*found, strict=True))
     return units, shares
 
@@ -90,4 +92,6 @@ def hidden_inside(
     s, t = units[:, :1], units[:, 1:]
     twist = corners[2] - corners[1] - corners[3] + corners[0]
     a, b = corners[1] - corners[0] + t * twist, corners[3] - corners[0] + s * twist
-    return _mapped(corners, units), shares * np.abs(a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0])
+    found = _mapped(corners, units), shares * np.abs(a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0])
+    points, areas = map(np.concatenate, zip(found, *landmarks_inside(parts, corners), strict=True))
+    return points, areas

@@ -4,14 +4,13 @@ Fitting u and the unknowns together would be cheaper, but can shrink a source to
 """
 
 import time
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from math import inf
 
 import numpy as np
 import torch
-from sympy import Symbol
 
-from tfi_cli.formula.symbols import FIELD
+from tfi_cli.formula.tabulated import worthwhile_tolerance
 from tfi_cli.jet import Order
 from tfi_cli.precise.forward import forward
 from tfi_cli.precise.growth import CONVERGED, Growth
@@ -19,123 +18,201 @@ from tfi_cli.precise.newton import EXACT, linearised
 from tfi_cli.precise.patchwork import Patchwork
 from tfi_cli.precise.sizes import Precise
 from tfi_cli.precise.solution import Pieces
-from tfi_cli.problem.inverse import UNDETERMINED, physical_signs, undetermined
+from tfi_cli.problem.inference import Fit
+from tfi_cli.problem.inverse import NOT_DETERMINED, UNDETERMINED, amplitudes, interchangeable
+from tfi_cli.problem.signs import Signs
 from tfi_cli.problem.statement import Problem
 from tfi_cli.progress import Observer, Outcome, Record, State
 
 COARSE, FINE = 1e-4, 1e-6  # the tolerance while the unknowns travel, and the loosest at which they may settle
+APPROACH = 0.9  # of the way to a change of sign, in one step
 
 
 @dataclass(frozen=True)
 class Trial:
-    """The weighted `misfits` (m,) for some `values` of the unknowns, and their `slopes` (m, unknowns)."""
+    """A forward solve for some values of the unknowns. The data do not show what the `idle` ones do."""
 
-    values: np.ndarray
     outcome: Outcome
-    misfits: np.ndarray
-    slopes: np.ndarray
+    solution: Pieces
+    fit: Fit
     peak: float
+    idle: np.ndarray
 
     @property
     def cost(self) -> float:
-        return float(self.misfits @ self.misfits)
+        return float(self.fit.misfits @ self.fit.misfits)
+
+    def keeper(self, signs: Signs) -> Callable[[np.ndarray], bool]:
+        return signs.keeper(self.fit.values, lambda points: self.solution.plain(points, Order.VALUE)[0, 0])
 
 
-def _try(growth: Growth, values: np.ndarray, tolerance: float) -> Trial:
-    work, data = growth.work, growth.work.equations.problem.data
-    assert data is not None
+def _try(growth: Growth, values: np.ndarray, tolerance: float) -> Trial | Outcome:
+    """The bare outcome if there is no usable solution."""
+    work, problem = growth.work, growth.work.equations.problem
+    assert problem.data is not None
     work.move(torch.tensor(values))
     outcome = growth.run(tolerance, Observer(), again=True)
     if outcome.failed or not isinstance(solution := outcome.model, Pieces) or not (outcome.relative or 0) < 0.1:
-        return Trial(values, outcome, np.array([inf]), np.zeros((1, len(values))), 0.0)
+        return outcome
     work.update()
     jets = [solution.within(piece.cell, piece.rows.points, work.equations.order)[:, 0] for piece in work.pieces]
     forms = linearised(work, jets)
     changes = work.operator(jets, [form.mix for form in forms], EXACT).solve([-form.by_numbers.T for form in forms])
-    both = [
-        torch.cat([solution.weights[piece.cell], own], dim=1) for piece, own in zip(work.pieces, changes, strict=True)
-    ]
-    u, *slopes = Pieces.of(work, both).plain(torch.tensor(data.points), Order.VALUE)[0].numpy()
-    roots, peak = np.sqrt(data.shares), max(float(own[0].abs().max()) for own in jets)
-    return Trial(values, outcome, roots * (u - data.values), roots[:, None] * np.transpose(slopes), peak)
+    pairs = list(zip(work.pieces, changes, strict=True))
+    both = Pieces.of(work, [torch.cat([solution.weights[piece.cell], own], dim=1) for piece, own in pairs])
+    u, *slopes = both.plain(torch.tensor(problem.data.points), Order.VALUE)[0].numpy()
+    peak = max(float(own[0].abs().max()) for own in jets)
+    found = Fit(problem, values, u, np.transpose(slopes), (outcome.estimate or 0) + 1e-15 * peak)
+    anywhere = torch.cat([piece.samples(own) for piece, own in pairs]).abs().amax(0).numpy()
+    return Trial(outcome, solution, found, peak, _idle(found, anywhere, outcome.relative or 0))
 
 
-def _step(trial: Trial, free: np.ndarray, limits: np.ndarray, damping: float) -> np.ndarray:
-    """An unknown that would pass one of its `limits` (2, n) stops there, and the others make up for it."""
-    step, free = np.zeros_like(trial.values), free.copy()
-    norms = np.linalg.norm(trial.slopes, axis=0).clip(1e-300)
-    while free.any():
-        left, sizes, right = np.linalg.svd(trial.slopes[:, free] / norms[free], full_matrices=False)
-        gains = np.where(sizes > 1e-8 * sizes[0], sizes / (sizes**2 + damping + 1e-300), 0)
-        step[free] = (
-            -right.T @ (gains * (left.T @ (trial.misfits + trial.slopes[:, ~free] @ step[~free]))) / norms[free]
-        )
-        if not (beyond := (trial.values + step < limits[0]) | (trial.values + step > limits[1])).any():
+def _idle(found: Fit, anywhere: np.ndarray, relative: float) -> np.ndarray:
+    """Unknowns whose slopes at the data are only the solver's error: beside their slopes `anywhere`, or beside u."""
+    problem = found.problem
+    effects = np.abs(found.slopes[found.data.shares > 0]).max(axis=0)
+    sizes = np.maximum(np.abs(found.values), [abs(start) or 1 for start in problem.unknowns.values()])
+    unseen = effects <= np.clip(10 * relative, 1e-9, 1e-4) * anywhere
+    return unseen | (~amplitudes(problem) & (effects * sizes <= found.blur))
+
+
+def _next_values(found: Fit, free: np.ndarray, limits: np.ndarray, damping: float) -> np.ndarray:
+    """The damped least-squares step of the `free` unknowns, within `limits` (2, n), which it meets exactly."""
+    values = found.values.copy()
+    if not (free := free & (limits[0] < limits[1])).any():
+        return values
+    norms = np.linalg.norm(found.jacobian[:, free], axis=0).clip(1e-150)
+    left, sizes, right = np.linalg.svd(found.jacobian[:, free] / norms, full_matrices=False)
+    wanted, (low, high) = -left.T @ found.misfits * (sizes > 1e-8), limits[:, free]
+    values[free] += right.T @ (wanted * sizes / (sizes**2 + damping + 1e-300)) / norms
+    if ((values[free] < low) | (values[free] > high)).any():
+        from scipy.optimize import lsq_linear
+
+        matrix = np.vstack([sizes[:, None] * right, (damping + 1e-14) ** 0.5 * np.eye(len(norms))])
+        units = np.linalg.norm(wanted) / norms
+        room = (limits - found.values)[:, free] / units
+        step = lsq_linear(matrix, np.pad(wanted / np.linalg.norm(wanted), (0, len(norms))), room, "bvls", 1e-14)
+        inside = np.clip(found.values[free] + step.x * units, low, high)
+        values[free] = np.choose(step.active_mask.astype(int) + 1, [low, inside, high])
+    return values
+
+
+def _alone(values: np.ndarray, index: int, value: float) -> np.ndarray:
+    return np.where(np.arange(len(values)) == index, value, values)
+
+
+def _short_of_a_sign(values: np.ndarray, index: int, beyond: float, keeps: Callable[[np.ndarray], bool]) -> float:
+    """Most of the way to where one unknown, moving alone to `beyond`, changes a sign."""
+    safe = values[index]
+    for _ in range(200):
+        middle = (safe + beyond) / 2
+        safe, beyond = (middle, beyond) if keeps(_alone(values, index, middle)) else (safe, middle)
+        if abs(beyond - safe) <= 1e-3 * abs(safe - values[index]):
             break
-        step, free = np.clip(trial.values + step, *limits) - trial.values, free & ~beyond
-    return step
-
-
-def _amplitudes(problem: Problem) -> np.ndarray:
-    """Which unknowns only scale a source or a value. They go first, since a source of the wrong size is put anywhere."""
-    formulas, symbols = [problem.equation, *problem.flux, *problem.edge_formulas], list(map(Symbol, problem.unknowns))
-    return np.array([not any(f.diff(a).has(a, *FIELD, Symbol("u_n")) for f in formulas) for a in symbols])
+    return float(values[index] + APPROACH * (safe - values[index]))
 
 
 @dataclass
 class _Search:
     growth: Growth
+    signs: Signs
     best: Trial
     damping: float = 0.0
 
+    def _proposal(self, free: np.ndarray, keeps: Callable[[np.ndarray], bool]) -> np.ndarray:
+        """An unknown that would change a sign stops short of that, and the others make up for it."""
+        found = self.best.fit
+        limits = found.problem.limits()
+        for _ in range(len(free) + 1):
+            values = _next_values(found, free, limits, self.damping)
+            if keeps(values):
+                break
+            for i, value in enumerate(values):
+                if not keeps(_alone(found.values, i, value)):
+                    limits[int(value > found.values[i]), i] = _short_of_a_sign(found.values, i, value, keeps)
+        return values
+
     def improve(self, free: np.ndarray, tolerance: float, deadline: float) -> bool:
-        """One step, if any is worth taking."""
-        problem, best = self.growth.work.equations.problem, self.best
-        limits, signs = problem.limits(), physical_signs(problem, best.values)
-        blur = 2 * (best.outcome.estimate or 0) + 1e-15 * best.peak
+        """Takes one step, if any is worth it. Whether another may be."""
+        best, found, keeps = self.best, self.best.fit, self.best.keeper(self.signs)
+        blur = 2 * found.blur
         while time.perf_counter() < deadline:
-            step = _step(best, free, limits, self.damping)
-            if np.linalg.norm(change := best.slopes @ step) <= max(tolerance * best.peak / 100, blur / 100):
+            values = self._proposal(free & ~best.idle, keeps)
+            size = np.linalg.norm(change := found.jacobian @ (values - found.values))
+            if not size > max(tolerance * best.peak, blur) / 100:
                 return False
-            values = np.clip(best.values + step, *limits)
-            if (physical_signs(problem, values) * signs >= np.abs(signs)).all():
-                trial, hope = _try(self.growth, values, tolerance), -change @ (2 * best.misfits + change)
-                doubt = 2 * blur * (best.cost**0.5 + blur)
+            if keeps(values) and isinstance(trial := _try(self.growth, values, tolerance), Trial):
+                hope, doubt = -change @ (2 * found.misfits + change), 2 * blur * (best.cost**0.5 + blur)
                 if trial.cost < best.cost - hope / 10 + doubt:
                     self.best, self.damping = trial, self.damping / 10 if self.damping > 1e-6 else 0.0
-                    return bool(np.linalg.norm(change) > blur)
+                    return bool(size > max(blur, 1e-4 * np.nan_to_num(found.scatter)))
             self.damping = max(5 * self.damping, 1e-3)
         return False
 
 
+def _fault(best: Trial, signs: Signs, cap: str | None) -> str | None:
+    """Why these values are no answer. `cap` is the key that ended the search, if one did."""
+    found, keeps = best.fit, best.keeper(signs)
+    problem, values = found.problem, found.values
+
+    def named(chosen: Iterable[bool]) -> str:
+        return ", ".join(name for name, is_chosen in zip(problem.unknowns, chosen, strict=True) if is_chosen)
+
+    def changing_a_sign(*targets: np.ndarray) -> str:
+        inside = np.clip(targets, *problem.limits())
+        return named(not all(keeps(_alone(values, i, value)) for value in own) for i, own in enumerate(inside.T))
+
+    noise = max(1e-7, 10 * (best.outcome.relative or 0))
+    if names := named(best.idle | interchangeable(found.jacobian * ~best.idle, noise)):
+        return UNDETERMINED.format(names)
+    wanted = _next_values(found, ~best.idle, problem.limits(), 0.0)
+    negligible = max(10 * found.blur, 1e-9 * best.peak, 0.01 * np.nan_to_num(found.scatter))
+    if np.linalg.norm(found.jacobian @ (wanted - values)) > negligible:
+        if cap is None and (names := changing_a_sign(wanted)):
+            return (
+                f"{NOT_DETERMINED} {names} within what is physical: a coefficient would have to change its sign. "
+                "Check the signs and the data, or give min and max"
+            )
+        names = named(np.abs(wanted - values) * np.linalg.norm(found.jacobian, axis=0) > negligible / len(values))
+        when = f"within {cap}" if cap else "when no step helped any more"
+        return f"{names} had not settled {when}. Start nearer, or give min and max"
+    spread = np.nan_to_num(found.standard_errors)
+    if names := changing_a_sign(values - spread, values + spread):
+        return f"{NOT_DETERMINED} {names}: within one standard error, a coefficient changes its sign"
+    return None
+
+
+def _record(best: Trial, step: int) -> Record:
+    scalars = {"loss": best.cost, "relative_estimate": best.outcome.relative or 0.0} | best.solution.sizes()
+    unknowns = {f"unknowns/{name}": value for name, value in best.solution.unknown_values().items()}
+    return Record(step, "LeastSquares", scalars | unknowns)
+
+
 def fit(problem: Problem, recipe: Precise, observer: Observer, state: State | None) -> Outcome:
-    started, finest = time.perf_counter(), min(recipe.tolerance, FINE)
+    """Amplitudes go first, since a source of the wrong size is put anywhere. Then all move, coarsely and finely."""
+    deadline = time.perf_counter() + recipe.optimizer.max_seconds
+    finest = min(recipe.tolerance, max(FINE, worthwhile_tolerance(problem.tables)))
     work = Patchwork(problem, replace(recipe, tolerance=finest), state and state["pieces"])
+    growth, signs, most = Growth(work, forward), Signs.of(problem), recipe.optimizer.iterations
     values, steps = (np.array(state["values"]), state["steps"]) if state else (work.numbers.numpy().copy(), 0)
-    stages = [(_amplitudes(problem), COARSE, 1), (np.ones(len(values), bool), COARSE, recipe.optimizer.iterations)]
-    stages.append((stages[1][0], finest, recipe.optimizer.iterations))
-    growth, deadline, settled = Growth(work, forward), started + recipe.optimizer.max_seconds, False
+    everything = np.ones(len(values), bool)
+    stages = [(amplitudes(problem), COARSE, 1), (everything, COARSE, most), (everything, finest, most)]
     for stage in range(state["stage"] if state else int(not stages[0][0].any()), len(stages)):
-        free, tolerance, most = stages[stage]
-        search = _Search(growth, _try(growth, values, tolerance))
-        for _ in range(most):
-            if search.best.cost == inf:
-                return search.best.outcome
-            settled = not search.improve(free, tolerance, deadline)
-            values, outcome, steps = search.best.values, search.best.outcome, steps + 1
-            assert isinstance(outcome.model, Pieces)
-            scalars = {"loss": search.best.cost, "relative_estimate": outcome.relative or 0.0} | outcome.model.sizes()
-            scalars |= {f"unknowns/{name}": value for name, value in outcome.model.unknown_values().items()}
-            observer.record([Record(steps, "LeastSquares", scalars)], None, outcome.model)
+        free, tolerance, allowed = stages[stage]
+        if not isinstance(first := _try(growth, values, tolerance), Trial):
+            where = ", ".join(f"{name} = {value:.6g}" for name, value in zip(problem.unknowns, values, strict=True))
+            return replace(first, reason=f"{first.reason} (at {where})")
+        search = _Search(growth, signs, first)
+        for _ in range(allowed):
+            moving, steps = search.improve(free, tolerance, deadline), steps + 1
+            values, outcome = search.best.fit.values, search.best.outcome
+            observer.record([_record(search.best, steps)], None, outcome.model)
             saved = {"pieces": work.export(), "values": values.tolist(), "steps": steps, "stage": stage}
             if observer.checkpoint(saved.copy):
                 return replace(outcome, reason=f"stopped on request after {steps} steps", interrupted=True)
-            if settled:
+            if not moving:
                 break
-    if not settled or time.perf_counter() > deadline:
-        cap = "optimizer.iterations" if not settled else "optimizer.max_seconds"
-        return replace(outcome, reason=f"the unknowns had not settled within {cap}; start them nearer", failed=True)
-    if names := undetermined(problem, search.best.slopes, max(1e-7, 10 * (outcome.relative or 0))):
-        return replace(outcome, reason=UNDETERMINED.format(", ".join(names)), failed=True)
+    cap = "optimizer.max_seconds" if time.perf_counter() > deadline else "optimizer.iterations" if moving else None
+    fault = _fault(search.best, signs, cap)
     reason = CONVERGED if (outcome.relative or 0) <= recipe.tolerance else outcome.reason
-    return replace(outcome, reason=reason, sensitivities=search.best.slopes)
+    return replace(outcome, reason=fault or reason, failed=fault is not None, fit=search.best.fit)

@@ -57,6 +57,8 @@ def check(problem: Problem) -> None:
 def check_for_one_network(problem: Problem) -> None:
     """One smooth function on one convex polygon can do less than the pieces of the precise recipe."""
     remedy = "or use preset=precise."
+    for name in problem.bounds:
+        raise InputError(f"unknowns.{name}: a deep network cannot keep to min and max. Remove them, {remedy}")
     for (label, condition), name in product(zip(problem.labels, problem.conditions, strict=True), problem.unknowns):
         if isinstance(condition, Value) and condition.formula.has(Symbol(name)):
             raise InputError(

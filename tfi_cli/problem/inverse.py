@@ -1,5 +1,7 @@
 """How the equation and the flux conditions depend on the unknowns."""
 
+from functools import lru_cache
+
 import numpy as np
 import sympy
 import torch
@@ -7,35 +9,28 @@ from sympy import Expr, Symbol
 
 from tfi_cli.errors import InputError
 from tfi_cli.formula.program import of_position
-from tfi_cli.formula.symbols import FIELD, SECOND, U_N, Step, U
+from tfi_cli.formula.symbols import FIELD, U_N, Step
 from tfi_cli.problem.forms import vanishes
 from tfi_cli.problem.probes import chords, find_breaks
-from tfi_cli.problem.start import starting_level
 from tfi_cli.problem.statement import Problem
 from tfi_cli.problem.structure import sampled
 
-UNDETERMINED = "the data do not determine {}: other values fit them equally well"
+NOT_DETERMINED = "the data do not determine"
+UNDETERMINED = NOT_DETERMINED + " {}: other values fit them equally well"
 
 
-def undetermined(problem: Problem, slopes: np.ndarray, noise: float) -> list[str]:
-    """The unknowns that can change, alone or together, with no effect on the data beyond the `noise` of the slopes."""
+def interchangeable(slopes: np.ndarray, noise: float) -> np.ndarray:
+    """Which unknowns can change, alone or together, with no effect on the data beyond the `noise` of the slopes."""
     norms = np.linalg.norm(slopes, axis=0)
-    _, sizes, directions = np.linalg.svd(np.linalg.qr(slopes / norms.clip(1e-300), mode="r"))
-    idle = directions[sizes <= noise * sizes[0]]
-    return [name for name, part in zip(problem.unknowns, np.linalg.norm(idle, axis=0), strict=True) if part > 1e-3]
+    _, sizes, directions = np.linalg.svd(slopes / norms.clip(1e-300), full_matrices=False)
+    return np.linalg.norm(directions[sizes <= noise * sizes[0]], axis=0) > 1e-3
 
 
-def physical_signs(problem: Problem, values: np.ndarray) -> np.ndarray:
-    """Signs that a fit must not change, for these values of the unknowns: those of the second derivatives and their
-    determinant, at a few hundred points, and on each flux edge those of the slope by u_n and of the film coefficient.
-    """
-    state = dict(zip(map(Symbol, problem.unknowns), map(sympy.Float, values.tolist()), strict=True))
-    state |= dict.fromkeys([*FIELD, U_N], sympy.Float(0.37)) | {U: sympy.Float(starting_level(problem) or 1)}
-    xx, xy, yy = (problem.equation.diff(symbol) for symbol in SECOND)
-    parts = [xx + yy, xx * yy - xy**2 / 4]
-    for formula in {flux.formula for flux in problem.fluxes.values()}:
-        parts += [formula.diff(U_N), formula.diff(U) * formula.diff(U_N)]
-    return np.sign(sampled(problem, *(sympy.S(part).xreplace(state) for part in parts)).nan_to_num(0).numpy())
+@lru_cache(maxsize=8)
+def amplitudes(problem: Problem) -> np.ndarray:
+    """Which unknowns only scale a source or a value."""
+    formulas, symbols = [problem.equation, *problem.flux, *problem.edge_formulas], map(Symbol, problem.unknowns)
+    return np.array([not any(formula.diff(a).has(a, *FIELD, U_N) for formula in formulas) for a in symbols])
 
 
 def check_unknowns(problem: Problem) -> None:
@@ -57,8 +52,8 @@ def check_unknowns(problem: Problem) -> None:
         )
     if problem.unknowns and problem.data is None:
         raise InputError(f"unknowns: nothing determines {', '.join(problem.unknowns)}. Add data: {{file: FILE.csv}}.")
-    if problem.data is not None and len(problem.data.values) < max(1, len(problem.unknowns)):
-        raise InputError(f"data.file: {len(problem.data.values)} rows for {len(problem.unknowns)} unknowns. Add rows.")
+    if problem.data is not None and (rows := np.count_nonzero(problem.data.shares)) < len(problem.unknowns):
+        raise InputError(f"data.file: {rows} rows for {len(problem.unknowns)} unknowns. Add rows.")
     if problem.data is not None and not problem.unknowns:
         raise InputError("data: there is nothing to fit to it. Add unknowns: {name: starting value}, or remove data.")
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from itertools import product
@@ -16,6 +16,7 @@ from tfi_cli.errors import InputError, suggest
 from tfi_cli.formula.program import Program, real
 from tfi_cli.formula.regions import Region, Vertices
 from tfi_cli.formula.symbols import EIGENVALUE, FIELD, SECOND, U_X, U_Y, U, X, Y
+from tfi_cli.formula.tabulated import Sampled
 from tfi_cli.geometry.corner import Corner
 from tfi_cli.geometry.domain import Domain
 from tfi_cli.geometry.outline import checked_domain, convex_polygon
@@ -37,6 +38,8 @@ class Observations:
     settings: dict[str, np.ndarray]
     shares: np.ndarray  # of each row in the mean squared misfit
     weight: float | None
+    sigma: np.ndarray | None = None
+    row: Callable[[int], str] = str  # how a message names one
 
     def groups(self) -> list[tuple[Setting, np.ndarray]]:
         return group_by_setting(self.settings, len(self.values))
@@ -93,6 +96,8 @@ class Problem:
     flux: tuple[Expr, Expr] = (U_X, U_Y)
     warnings: tuple[str, ...] = ()
     bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    fields: tuple[str, ...] = ("u",)
+    tables: tuple[Sampled, ...] = ()
 
     def at(self, values: Setting) -> Problem:
         """The problem with these parameters or unknowns fixed."""

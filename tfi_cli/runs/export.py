@@ -13,28 +13,32 @@ from tfi_cli.geometry.domain import Domain
 from tfi_cli.runs.atomic import replacing
 from tfi_cli.runs.decimals import csv_lines
 
-COLUMNS = ("x", "y", "u", "u_x", "u_y")
+WIDTH = 5
 Grid = tuple[int, Domain]
 """The number of points along each side of a domain's bounding box."""
 HELD_BYTES = 2**26  # of rows that wait in memory; more wait in a temporary file
 
 
-def write_csv(blocks: Iterable[np.ndarray], file: TextIO) -> None:
+def _columns(field: str) -> list[str]:
+    return ["x", "y", field, f"{field}_x", f"{field}_y"]
+
+
+def write_csv(blocks: Iterable[np.ndarray], file: TextIO, field: str = "u") -> None:
     """Each number is the shortest text that reads back to the same float64."""
-    header = ",".join(COLUMNS) + "\n"
+    header = ",".join(_columns(field)) + "\n"
     for block in blocks:
         file.write(header + csv_lines(block))
         header = ""
 
 
-def print_csv(blocks: Iterable[np.ndarray], file: TextIO) -> None:
+def print_csv(blocks: Iterable[np.ndarray], file: TextIO, field: str = "u") -> None:
     """What is printed cannot be taken back, so nothing is until the last block has come without a fault."""
     with tempfile.SpooledTemporaryFile(HELD_BYTES) as spool:
         for block in blocks:
             spool.write(block.tobytes())
         spool.seek(0)
-        chunks = iter(partial(spool.read, 2**14 * 8 * len(COLUMNS)), b"")
-        write_csv((np.frombuffer(chunk).reshape(-1, len(COLUMNS)) for chunk in chunks), file)
+        chunks = iter(partial(spool.read, 2**14 * 8 * WIDTH), b"")
+        write_csv((np.frombuffer(chunk).reshape(-1, WIDTH) for chunk in chunks), file, field)
 
 
 def _lattice_cells(rows: np.ndarray, grid: Grid) -> np.ndarray:
@@ -49,16 +53,16 @@ def _lattice_cells(rows: np.ndarray, grid: Grid) -> np.ndarray:
     return cells[domain.covers(rows[:, :2][cells])]
 
 
-def _write_vtu(rows: np.ndarray, path: Path, grid: Grid | None) -> None:
+def _write_vtu(rows: np.ndarray, path: Path, grid: Grid | None, field: str) -> None:
     import meshio
 
     squares = _lattice_cells(rows, grid) if grid else ()
     cells = ("quad", squares) if len(squares) else ("vertex", np.arange(len(rows))[:, None])
-    data = {name: np.ascontiguousarray(column) for name, column in zip(COLUMNS[2:], rows.T[2:], strict=True)}
+    data = {name: np.ascontiguousarray(column) for name, column in zip(_columns(field)[2:], rows.T[2:], strict=True)}
     meshio.Mesh(np.pad(rows[:, :2], [(0, 0), (0, 1)]), [cells], point_data=data).write(path, "vtu")
 
 
-def export(blocks: Iterable[np.ndarray], path: Path, grid: Grid | None, overwrite: bool) -> None:
+def export(blocks: Iterable[np.ndarray], path: Path, grid: Grid | None, overwrite: bool, field: str = "u") -> None:
     suffix = path.suffix.lower()
     if suffix not in (".csv", ".npz", ".vtu"):
         raise InputError(f"-o: {path.name} has no known ending. Use .csv, .npz or .vtu.")
@@ -69,15 +73,15 @@ def export(blocks: Iterable[np.ndarray], path: Path, grid: Grid | None, overwrit
     with replacing(path) as scratch:
         if suffix == ".csv":
             with scratch.open("w", encoding="utf-8", newline="") as file:
-                write_csv(blocks, file)
+                write_csv(blocks, file, field)
             return
         with tempfile.TemporaryFile(dir=path.parent) as spool:
             for block in blocks:
                 spool.write(block.tobytes())
             spool.flush()
-            rows = np.memmap(spool, float, "r").reshape(-1, len(COLUMNS))
+            rows = np.memmap(spool, float, "r").reshape(-1, WIDTH)
             if suffix == ".vtu":
-                _write_vtu(rows, scratch, grid)
+                _write_vtu(rows, scratch, grid, field)
             else:
                 with scratch.open("wb") as archive:
-                    np.savez(archive, x=rows[:, 0], y=rows[:, 1], u=rows[:, 2], u_x=rows[:, 3], u_y=rows[:, 4])
+                    np.savez(archive, **dict(zip(_columns(field), rows.T, strict=True)))

@@ -21,10 +21,10 @@ from tfi_cli.runs.history import spare
 
 FORMAT = 2
 CONFIG, RESULT, MODEL, HISTORY = "config.yaml", "result.json", "model.pt", "history.csv"
-CHECKPOINT, PREVIOUS = "checkpoint.pt", "checkpoint.previous.pt"
+CHECKPOINT, PREVIOUS, MISFITS = "checkpoint.pt", "checkpoint.previous.pt", "misfits.csv"
 EVENTS, FIGURES, TABLES, LOCK = "tensorboard", "figures", "tables", ".lock"
-_CONTENTS = (RESULT, MODEL, HISTORY, CHECKPOINT, PREVIOUS, CONFIG, f"{EVENTS}/events.out.tfevents.*")
-_FIGURES = ("solution", "modes", "points", "loss", "unknowns")
+_CONTENTS = (RESULT, MODEL, HISTORY, CHECKPOINT, PREVIOUS, CONFIG, MISFITS, f"{EVENTS}/events.out.tfevents.*")
+_FIGURES = ("solution", "modes", "points", "loss", "unknowns", "fit")
 
 
 def new_directory(wanted: str | Path | None, parent: Path) -> Path:

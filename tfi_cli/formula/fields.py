@@ -1,0 +1,44 @@
+"""The user's name for the field. Inside, it is always u."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+from sympy import Expr, Symbol
+
+from tfi_cli.errors import InputError
+
+_NAME = "name of the field"  # no formula can hold this
+OUR_WORD = re.compile(r"u(_(?:[xyn]|xx|xy|yy))?")
+_QUOTED_OR_OURS = re.compile(
+    rf"""(?<!\w)(?:'[^']*'|"[^"]*")(?!\w)|(?<![\w./\\])(?P<word>{OUR_WORD.pattern})(?![\w/\\]|\.\w)"""
+)
+
+
+def field_called(name: str) -> dict[str, Expr]:
+    """The entry that, among a parser's names, makes it read `name` for u, and so for the derivatives."""
+    return {_NAME: Symbol(name)} if name != "u" else {}
+
+
+def field_among(names: Mapping[str, Expr]) -> str:
+    return str(names.get(_NAME, "u"))
+
+
+def respelt(names: Mapping[str, Expr]) -> dict[str, Expr]:
+    """The names as the user writes them."""
+    field = field_among(names)
+    return {field + key[1:] if OUR_WORD.fullmatch(key) else key: names[key] for key in names if key != _NAME}
+
+
+def renamed(text: str, field: str) -> str:
+    """One of our messages with `field` for u. Quotations and the names of files stay as they are."""
+    return _QUOTED_OR_OURS.sub(lambda found: field + found[0][1:] if found["word"] else found[0], text)
+
+
+@contextmanager
+def speaking_of(field: str) -> Iterator[None]:
+    """Renames u in the refusals that are raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(*(renamed(message, field) for message in error.args)) from None
