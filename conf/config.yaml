@@ -20,6 +20,9 @@ unknowns: {}              # name: starting value, or {start: 1, min: 0, max: 10}
 data: null                # {file: observations.csv, weight: 1e5}; the weight is optional, and for deep networks
 tables: {}                # name: {file: samples.csv}, with the columns x, y and that name
 fields: [u]               # what the solution is called
+outputs: {}               # name: a formula such as integral(-k*u_n, floor), maximum(u) or at(u, 0.5, 0.5)
+constraints: []           # equations in the same terms, such as mean(u) = 0
+lines: {}                 # name: [[x, y], [x, y]], for a plot and a CSV file
 reference:                # the error metrics of a linear problem without `exact`
   method: auto            # fem, none, or auto: finite elements for deep networks
   cells: 3000

@@ -11,12 +11,16 @@ import torch
 from torch import Tensor, nn
 
 from tfi_cli.ambient import plain_torch
+from tfi_cli.answers.reading import Reading
+from tfi_cli.answers.witnesses import Witnesses
 from tfi_cli.config.compose import Composer
 from tfi_cli.config.documents import GROUPS, merged
+from tfi_cli.config.outputs import read_output
 from tfi_cli.config.overrides import quote
 from tfi_cli.config.problem import build_problem
 from tfi_cli.config.schema import settings_from
 from tfi_cli.errors import InputError, SolveError, brief
+from tfi_cli.formula.fields import speaking_of
 from tfi_cli.jet import Order
 from tfi_cli.job.execute import reopen, start
 from tfi_cli.job.predict import Predictor
@@ -49,6 +53,11 @@ class Solution:
         self.uncertainties: dict[str, float | None] = result.get("uncertainties", {})
         self.unknown_errors: dict[str, float] = result.get("unknown_errors", {})
         self.correlations: list[list[Any]] = result.get("correlations", [])
+        self.outputs: dict[str, float | None] = result.get("outputs", {})
+        self.output_errors: dict[str, float | None] = result.get("output_errors", {})
+        self.output_points: dict[str, list[float]] = result.get("output_points", {})
+        self.overview: dict[str, Any] = result.get("overview", {})
+        self._witnesses = Witnesses(model, result["metrics"].get("relative_estimate"))
         self.eigenvalues: list[float] = result["eigenvalues"]
         self.seconds: dict[str, float] = result["seconds"]
 
@@ -59,6 +68,14 @@ class Solution:
     def gradient(self, points: Any, /, mode: int | None = None, outside: Outside = "error", **parameters: float) -> Any:
         """(u_x, u_y), shape (M, 2)."""
         return self._jets(points, Order.GRADIENT, mode, outside, parameters)[:, 1:]
+
+    def output(self, formula: str, /, mode: int | None = None, **parameters: float) -> Reading:
+        """One more output, with its `value`, `error`, `point` and `fault`."""
+        problem = Predictor(self._model, mode).model.problem
+        problem.check_setting(parameters)
+        with plain_torch(), speaking_of(problem.fields[0]):
+            output = read_output(problem, "formula", formula)
+            return self._witnesses.gauge(parameters, (mode or 1) - 1).read(output)
 
     def _jets(self, points: Any, order: Order, mode: int | None, outside: Outside, setting: dict[str, float]) -> Any:
         array = np.array(points.detach().cpu().double().numpy() if isinstance(points, Tensor) else points, dtype=float)

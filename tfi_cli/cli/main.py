@@ -16,6 +16,7 @@ EXAMPLES = """examples:
   tfi run experiment=plate.yaml tolerance=1e-8 pde.equation='-lap(u) = sin(pi*x)'
   tfi run -m experiment=laplace_square trial=tfi,adf seed=0,1,2
   tfi predict RUN points.csv
+  tfi predict RUN --output 'maximum(norm(grad(u)))'
 
 tab completion: eval "$(tfi -sc install=bash)", also for zsh and fish
 
@@ -58,7 +59,8 @@ def parser_of(command: str) -> argparse.ArgumentParser:
     if command == "predict":
         add("points", nargs="?", help="a table with the columns x and y, and perhaps the parameters")
         add("--grid", type=int, metavar="N", help="instead, the points of an N x N grid that are inside")
-        add("--output", "-o", metavar="FILE", help="write .csv, .npz or .vtu instead of printing")
+        either = "write .csv, .npz or .vtu instead of printing; without points, a formula such as 'mean(u)' to compute"
+        add("--output", "-o", metavar="FILE|FORMULA", help=either)
         add("--overwrite", action="store_true", help="replace FILE")
         add("--set", action="append", default=[], metavar="p=VALUE", help="the value of a parameter")
         add("--mode", type=int, metavar="N", help="the eigenmode, counting from 1")

@@ -4,13 +4,14 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
+from tfi_cli.cli.output import print_output
 from tfi_cli.config.documents import with_paths
 from tfi_cli.config.units import differing_units
 from tfi_cli.errors import InputError, brief
 from tfi_cli.formula.parse import Parser
 from tfi_cli.job.execute import reopen
 from tfi_cli.job.predict import Predictor
-from tfi_cli.runs.export import export, print_csv, write_csv
+from tfi_cli.runs.export import SUFFIXES, export, print_csv, write_csv
 from tfi_cli.runs.folder import RunFolder
 
 
@@ -25,14 +26,18 @@ def _setting(words: list[str]) -> dict[str, float]:
 
 
 def main(arguments: Namespace) -> int:
-    if (arguments.points is None) == (arguments.grid is None):
-        raise InputError("Give either a file of points or --grid N.")
-    if arguments.overwrite and not arguments.output:
+    is_file = Path(arguments.output or "").suffix.lower() in SUFFIXES
+    is_formula = bool(arguments.output) and not is_file and arguments.points is None and arguments.grid is None
+    if not is_formula and (arguments.points is None) == (arguments.grid is None):
+        raise InputError("Give either a file of points or --grid N, or else --output with a formula.")
+    if arguments.overwrite and (is_formula or not arguments.output):
         raise InputError("--overwrite needs -o FILE. Add that, or leave it out.")
     model, result = reopen(folder := RunFolder.open(arguments.run), arguments.trust)
     if result["status"] in ("failed", "interrupted"):
         print(f"warning: this run's status is {result['status']}: {result['reason']}.", file=sys.stderr)
     predictor, setting = Predictor(model, arguments.mode, arguments.outside == "nan"), _setting(arguments.set)
+    if is_formula:
+        return print_output(model, result, arguments, setting)
     if arguments.grid is not None:
         model.problem.check_setting(setting)
         blocks = predictor.on_grid(arguments.grid, setting)

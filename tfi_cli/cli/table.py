@@ -8,7 +8,7 @@ from textwrap import wrap
 from rich.cells import cell_len
 from rich.console import Console
 
-from tfi_cli.runs.comparison import Sweep
+from tfi_cli.runs.comparison import OUTPUT_ERRORS, Sweep
 
 _ONLY_IN_FILES = ("boundary_error", "rel_l2_error", "relative_estimate")
 _GAP, _KEY_WIDTH = 3, 32
@@ -46,7 +46,8 @@ def _listing(sweep: Sweep, figures: list[str], width: int) -> Iterator[str]:
 
 def _table(sweep: Sweep, width: int) -> Iterator[str]:
     """Columns that do not fit go into further blocks, each of which repeats the keys."""
-    figures, variants = [figure for figure in sweep.figures if figure not in _ONLY_IN_FILES], sweep.variants
+    figures = [name for name in sweep.figures if name not in _ONLY_IN_FILES and not name.startswith(OUTPUT_ERRORS)]
+    variants = sweep.variants
     keys = [[[key], *(_lines(variant.keys[key], _KEY_WIDTH) for variant in variants)] for key in sweep.keys]
     columns = [[["status"], *(variant.statuses.split(", ") for variant in variants)]]
     columns += [[[figure], *(variant.cell(figure, "\n").split("\n") for variant in variants)] for figure in figures]

@@ -11,6 +11,7 @@ from rich.console import Console
 from rich.table import Table
 
 from tfi_cli.answers.digits import trusted_digits
+from tfi_cli.cli.answers import output_rows, overview_rows
 from tfi_cli.cli.unknowns import unknown_rows
 from tfi_cli.progress import Observer, Record, Solved, State
 
@@ -50,6 +51,8 @@ class Display(Observer):
         if "columns" in scalars:
             size = f"{scalars['pieces']:,} piece{'s' * (scalars['pieces'] != 1)}, {scalars['columns']:,} functions"
             text = f"{size}, estimated relative error {scalars['relative_estimate']:.1e}"
+            if any(name.startswith("unknowns/") for name in scalars):
+                text = f"misfit {scalars['loss'] ** 0.5:.3e}, {text}"
         if self.quiet:
             return
         if sys.stderr.isatty():
@@ -99,6 +102,8 @@ def summarise(result: dict[str, Any], path: Path | None) -> None:
         table.add_row(*row)
     for i, value in enumerate(result["eigenvalues"], 1):
         table.add_row(f"eigenvalue {i}", "not finite" if value is None else f"{value:.12g}")
+    for row in [*overview_rows(result), *output_rows(result)]:
+        table.add_row(*row)
     table.add_row("seconds", "{total:.1f}, of which {train:.1f} in training".format(**result["seconds"]))
     console.print(table)
     for warning in result["warnings"]:

@@ -12,6 +12,7 @@ from sympy import Dummy, Expr, Symbol
 from tfi_cli.config.fields import check_field, field_name
 from tfi_cli.config.observations import observations, read_data, read_unknowns
 from tfi_cli.config.outline import read_outline
+from tfi_cli.config.outputs import with_outputs
 from tfi_cli.config.regions import read_regions
 from tfi_cli.config.sampled import read_tables, with_tables
 from tfi_cli.config.schema import Settings
@@ -51,6 +52,7 @@ def _check_names(settings: Settings, mistakes: Mistakes) -> None:
 def unused_constants(settings: Settings) -> list[str]:
     sections = [settings.geometry, settings.boundary, settings.pde, settings.exact, settings.guess, settings.reference]
     values = [list(section.values()) for section in (settings.constants, settings.parameters, settings.unknowns)]
+    values += [[*settings.outputs.values(), *settings.lines.values(), settings.constraints]]
     words = set(re.findall(r"\w+", repr([sections, values])))
     return [name for name in settings.constants if name not in words]
 
@@ -158,6 +160,7 @@ def build_problem(settings: Settings) -> Problem:
         outline, exact=exact, guess=guess, parameters=parameters, unknowns=unknowns, regions=regions, **pde
     )
     problem = with_tables(replace(problem, bounds=bounds, fields=(field,)), tables, settings)
+    problem = with_outputs(problem, settings, shape_names, names, _TAKEN)
     if readings is None or settings.data is None:
         return problem
     data = observations(readings, settings.data, problem)

@@ -90,6 +90,9 @@ class Settings:
     data: Data | None = None
     tables: dict[str, Any] = field(default_factory=dict)
     fields: Any = None
+    outputs: dict[str, Formula] = field(default_factory=dict)
+    constraints: Any = None
+    lines: dict[str, Any] = field(default_factory=dict)
     reference: ReferenceSettings = ReferenceSettings()
     name: str = "problem"
     seed: Annotated[int, Range(0, 2**63 - 1000)] = 0

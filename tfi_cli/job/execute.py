@@ -12,6 +12,7 @@ from tfi_cli.answers.metrics import Comparison
 from tfi_cli.config.documents import Config
 from tfi_cli.errors import InputError
 from tfi_cli.formula.fields import renamed
+from tfi_cli.job.answers import report_answers
 from tfi_cli.job.fits import report_fit
 from tfi_cli.job.plan import Plan
 from tfi_cli.job.recorder import Recorder
@@ -101,6 +102,7 @@ def _execute(
         for name, png in of_run(plan, model, comparisons, recorder.history):
             recorder.add_figure(name, png)
     fit, field = report_fit(plan, outcome, recorder), plan.problem.fields[0]
+    answers = report_answers(plan, None if status in ("failed", "interrupted") else model, outcome.relative, recorder)
     warnings = [*outcome.warnings, *warnings_of(plan, status, metrics), *recorder.warnings]
     result = finished_result(
         {
@@ -113,6 +115,7 @@ def _execute(
             "metrics": metrics,
             "unknowns": model.unknown_values() if model else {},
             **fit,
+            **answers,
             "eigenvalues": model.eigenvalues if model else [],
             "threads": threads,
             "seconds": seconds | {"total": recorder.earlier_seconds + time.perf_counter() - started},

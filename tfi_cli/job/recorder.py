@@ -1,7 +1,7 @@
 """The observer of a run: it keeps the history, logs events, saves checkpoints and passes on requests to stop."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 
 from tfi_cli.answers.metrics import Comparison, Reference
@@ -84,9 +84,9 @@ class Recorder(Observer):
         if (name := self.history.write(self.folder.path / HISTORY, last=True).name) != HISTORY:
             self.warnings.append(f"{HISTORY} was open in another program, so the whole history is in {name}.")
 
-    def add_metrics(self, metrics: dict[str, float | None]) -> None:
+    def add_metrics(self, metrics: Mapping[str, float | None], section: str = "metrics") -> None:
         if self.events:
-            known = {f"metrics/{name}": value for name, value in metrics.items() if value is not None}
+            known = {f"{section}/{name}": value for name, value in metrics.items() if value is not None}
             self.events.scalars(known, len(self.history.lines))
 
     def add_figure(self, name: str, png: bytes) -> None:

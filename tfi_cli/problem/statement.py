@@ -98,6 +98,10 @@ class Problem:
     bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     fields: tuple[str, ...] = ("u",)
     tables: tuple[Sampled, ...] = ()
+    outputs: Mapping[str, Expr] = field(default_factory=dict)  # in the measures of formula/measures.py
+    constraints: tuple[Expr, ...] = ()  # the same, and each must be 0
+    lines: Mapping[str, Vertices] = field(default_factory=dict)
+    words: Mapping[str, Expr] = field(default_factory=dict)  # the names that one more output may use
 
     def at(self, values: Setting) -> Problem:
         """The problem with these parameters or unknowns fixed."""
@@ -130,6 +134,9 @@ class Problem:
             guess=fix(self.guess),
             differentiated=tuple(map(fix, self.differentiated)),
             regions=fix(self.regions),
+            outputs={name: fix(output) for name, output in self.outputs.items()},
+            constraints=tuple(map(fix, self.constraints)),
+            lines={name: tuple((fix(x), fix(y)) for x, y in ends) for name, ends in self.lines.items()},
             flux=(fix(self.flux[0]), fix(self.flux[1])),
             parameters={name: span for name, span in self.parameters.items() if name not in values},
             unknowns={name: start for name, start in self.unknowns.items() if name not in values},

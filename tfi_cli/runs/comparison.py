@@ -3,15 +3,18 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from math import isnan, nan
 from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
 from zlib import crc32
 
+from tfi_cli.answers.reading import rounded
 from tfi_cli.errors import InputError
 from tfi_cli.runs.events import flatten
 from tfi_cli.runs.folder import CONFIG, RESULT, TABLES, RunFolder
 
+OUTPUTS, OUTPUT_ERRORS = "outputs.", "output_errors."
 _NOT_A_VARIANT = ("seed", "output_dir", "overwrite", "plots", "checkpoint_seconds")
 
 _LONG_DECIMAL = re.compile(r"(?<![\w.])\d+\.\d{13,}(e[-+]?\d+)?")
@@ -58,6 +61,8 @@ class Run:
         result = self.result
         named = {**result.get("metrics", {}), **{f"fitted.{k}": v for k, v in result.get("unknowns", {}).items()}}
         named |= {f"eigenvalue.{i}": value for i, value in enumerate(result.get("eigenvalues", []), 1)}
+        for prefix in (OUTPUTS, OUTPUT_ERRORS):
+            named |= {prefix + name: nan if v is None else v for name, v in result.get(prefix[:-1], {}).items()}
         named["seconds"] = result.get("seconds", {}).get("total")
         return {name: value for name, value in named.items() if isinstance(value, int | float)}
 
@@ -82,11 +87,20 @@ class Variant:
 
     def spread(self, figure: str) -> Spread | None:
         values = [run.figures()[figure] for run in self.runs if figure in run.figures()]
+        if any(map(isnan, values)):
+            return Spread(nan, nan, nan)
         return Spread(median(values), min(values), max(values)) if values else None
+
+    def error(self, output: str) -> float | None:
+        """The largest estimate for a figure that is an output."""
+        spread = self.spread(OUTPUT_ERRORS + output.removeprefix(OUTPUTS))
+        return None if spread is None or isnan(spread.high) else spread.high
 
     def cell(self, figure: str, separator: str = " ") -> str:
         if (spread := self.spread(figure)) is None:
             return ""
+        if isnan(spread.median):
+            return "not finite" if figure.startswith(OUTPUTS) else ""
         style = (
             ".10g"
             if figure.startswith(("fitted", "eigenvalue.", "integral"))
@@ -95,6 +109,8 @@ class Variant:
             else ".1e"
         )
         middle, low, high = (format(value, style) for value in spread)
+        if figure.startswith(OUTPUTS):
+            middle, low, high = (rounded(value, self.error(figure), 10) for value in spread)
         return middle if low == high else f"{middle}{separator}({low} to {high})"
 
 
@@ -164,7 +180,7 @@ class Sweep:
     @property
     def figures(self) -> list[str]:
         names = dict.fromkeys(name for run in self.runs for name in run.figures())
-        return sorted(names, key=lambda name: name == "seconds")
+        return sorted(names, key=lambda name: (name == "seconds", not name.startswith(OUTPUTS)))
 
     @property
     def troubled(self) -> list[Run]:

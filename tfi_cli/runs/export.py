@@ -13,7 +13,7 @@ from tfi_cli.geometry.domain import Domain
 from tfi_cli.runs.atomic import replacing
 from tfi_cli.runs.decimals import csv_lines
 
-WIDTH = 5
+WIDTH, SUFFIXES = 5, (".csv", ".npz", ".vtu")
 Grid = tuple[int, Domain]
 """The number of points along each side of a domain's bounding box."""
 HELD_BYTES = 2**26  # of rows that wait in memory; more wait in a temporary file
@@ -64,7 +64,7 @@ def _write_vtu(rows: np.ndarray, path: Path, grid: Grid | None, field: str) -> N
 
 def export(blocks: Iterable[np.ndarray], path: Path, grid: Grid | None, overwrite: bool, field: str = "u") -> None:
     suffix = path.suffix.lower()
-    if suffix not in (".csv", ".npz", ".vtu"):
+    if suffix not in SUFFIXES:
         raise InputError(f"-o: {path.name} has no known ending. Use .csv, .npz or .vtu.")
     if path.exists() and not overwrite:
         raise InputError(f"-o: {path} already exists. Choose another name, or add --overwrite.")

@@ -22,9 +22,9 @@ from tfi_cli.runs.history import spare
 FORMAT = 2
 CONFIG, RESULT, MODEL, HISTORY = "config.yaml", "result.json", "model.pt", "history.csv"
 CHECKPOINT, PREVIOUS, MISFITS = "checkpoint.pt", "checkpoint.previous.pt", "misfits.csv"
-EVENTS, FIGURES, TABLES, LOCK = "tensorboard", "figures", "tables", ".lock"
+EVENTS, FIGURES, TABLES, LINES, LOCK = "tensorboard", "figures", "tables", "lines", ".lock"
 _CONTENTS = (RESULT, MODEL, HISTORY, CHECKPOINT, PREVIOUS, CONFIG, MISFITS, f"{EVENTS}/events.out.tfevents.*")
-_FIGURES = ("solution", "modes", "points", "loss", "unknowns", "fit")
+_FIGURES = ("solution", "modes", "points", "loss", "unknowns", "fit", LINES)
 
 
 def new_directory(wanted: str | Path | None, parent: Path) -> Path:
@@ -96,6 +96,7 @@ class RunFolder:
         """Remove a run's own files, and nothing else."""
         config = (self.path / CONFIG).read_text(encoding="utf-8", errors="replace")
         tables = [path for path in self.path.glob(f"{TABLES}/*") if f"{TABLES}/{path.name}" in config]
+        tables += [path for path in self.path.glob(f"{LINES}/*.csv") if f"{path.stem}:" in config.split()]
         patterns = [*_CONTENTS, *(f"{FIGURES}/{name}.png" for name in _FIGURES)]
         patterns.append(spare(Path(HISTORY)).name)
         remove([*tables, *(path for pattern in patterns for path in self.path.glob(pattern))])

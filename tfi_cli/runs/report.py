@@ -7,7 +7,7 @@ from html import escape
 from math import inf
 
 from tfi_cli.runs.comparison import Sweep, Variant
-from tfi_cli.runs.folder import FIGURES, HISTORY
+from tfi_cli.runs.folder import FIGURES, HISTORY, LINES
 from tfi_cli.runs.history import History
 
 _STYLE = """
@@ -51,7 +51,7 @@ def _fields(variant: Variant, sweep: Sweep) -> str:
     """Those of the run with the median loss."""
     ranked = sorted(variant.runs, key=lambda run: run.figures().get("loss", inf))
     run = ranked[(len(ranked) - 1) // 2]
-    files = [run.path / FIGURES / f"{name}.png" for name in ("solution", "modes")]
+    files = [run.path / FIGURES / f"{name}.png" for name in ("solution", "modes", LINES)]
     images = [_image(file.read_bytes(), file.stem) for file in files if file.is_file() and not file.is_symlink()]
     caption = escape(sweep.name_of(run)) + ("" if images else " has no figures.")
     return f"<h3>{escape(variant.label)}</h3><p>{caption}</p>{''.join(images)}"
@@ -59,6 +59,7 @@ def _fields(variant: Variant, sweep: Sweep) -> str:
 
 def as_html(sweep: Sweep) -> str:
     from tfi_cli.runs.figures import curves
+    from tfi_cli.runs.trends import trends
 
     title = escape("tfi report: " + ", ".join(path.resolve().name for path in sweep.paths))
     rows = [
@@ -66,13 +67,15 @@ def as_html(sweep: Sweep) -> str:
     ]
     losses = {v.label: [History.read(run.path / HISTORY).curve("loss") for run in v.runs] for v in sweep.variants}
     spread = " Each cell holds the median and the range over seeds." if sweep.repeated else ""
+    found = trends(sweep)
+    outputs = f"<h2>Outputs</h2>\n{_image(found[1], f'The outputs against {found[0]}')}\n" if found else ""
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style></head><body>
 <h1>{title}</h1>
 <p>{len(sweep.runs)} {"run" if len(sweep.runs) == 1 else "runs"}.{spread}</p>
 <div class="wide"><table>{_row("th", [*sweep.keys, "status", *sweep.figures])}{"".join(rows)}</table></div>
 {"".join(f'<p class="trouble">{escape(line)}</p>' for line in sweep.troubles)}
-<h2>Loss</h2>
+{outputs}<h2>Loss</h2>
 {_image(curves(losses, "loss"), "The loss of every run")}
 <h2>Fields</h2>
 {"".join(_fields(variant, sweep) for variant in sweep.variants)}

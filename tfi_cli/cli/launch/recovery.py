@@ -23,7 +23,19 @@ from tfi_cli.errors import InputError
 from tfi_cli.runs.roster import Roster
 
 MULTIRUN = "multirun.yaml"
-_PROBLEM = ("geometry", "boundary", "pde", "constants", "exact", "parameters", "unknowns", "data", "tables", "fields")
+_PROBLEM: tuple[str, ...] = (
+    "geometry",
+    "boundary",
+    "pde",
+    "constants",
+    "exact",
+    "parameters",
+    "unknowns",
+    "data",
+    "tables",
+    "fields",
+)
+_PROBLEM += ("outputs", "constraints", "lines")
 _ANY_ID, _ANY_NUMBER = "<id>", -1234567
 
 

@@ -1,0 +1,39 @@
+"""A solution along a line."""
+
+import numpy as np
+import shapely
+import sympy
+
+from tfi_cli.answers.sampling import Field
+from tfi_cli.jet import Order
+
+POINTS = 201
+
+
+def profile(field: Field, line: str) -> list[np.ndarray]:
+    """Rows (distance, x, y, u, u_x, u_y), in a block for each part of the line that lies in one material.
+
+    They are evenly spaced, with one more at each end of a block. At a singular point the gradient is NaN.
+    """
+    layout, member = field.layout(sympy.S.One), field.member
+    (start, end), reach = np.array(member.lines[line], dtype=float), 4 * member.domain.tolerance
+    length, walls = np.hypot(*(end - start)), member.cells.partition
+    if not (stretches := layout.stretches(line)):
+        return []
+    patches = layout.patches_of(np.array([(a, b, b) for a, b, *_ in stretches]), stretches, with_normals=True)
+    spans = np.array([[np.hypot(*(point - start)) for point in stretch[:2]] for stretch in stretches])
+    joints = patches.apexes[1:]
+    borders = shapely.multilinestrings(np.reshape([walls.at(wall) for wall in member.cells.walls], (-1, 2, 2)))
+    broken = (spans[1:, 0] - spans[:-1, 1] > reach) | shapely.dwithin(borders, shapely.points(joints), reach)
+
+    blocks, even = [], np.linspace(0, length, POINTS)
+    for own in np.split(np.arange(len(stretches)), np.flatnonzero(broken) + 1):
+        first, last = spans[own[0], 0], spans[own[-1], 1]
+        distances = np.concatenate([[first], even[(even > first + reach) & (even < last - reach)], [last]])
+        which = own[np.searchsorted(spans[own[1:], 0], distances)]
+        points = start + distances[:, None] * (end - start) / length
+        inside = points + patches.nudges[which, None] * (patches.anchors[which] - points)
+        jets = field.jets(points, inside, Order.GRADIENT).numpy().copy()
+        jets[1:, layout.have_no_gradient(points)] = np.nan
+        blocks.append(np.column_stack([distances, points, jets.T]))
+    return blocks

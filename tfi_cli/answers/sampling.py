@@ -1,0 +1,122 @@
+"""The values of a formula for one or more solutions, each point on its own cell's side of every interface."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import torch
+from sympy import Expr
+from torch import Tensor
+
+from tfi_cli.answers.patches import Layout, Patches
+from tfi_cli.answers.reading import Point
+from tfi_cli.formula.program import Program
+from tfi_cli.formula.switches import SWITCHES, anchored, margin
+from tfi_cli.formula.symbols import CHANNELS, FIELD, PLACE, X, Y
+from tfi_cli.geometry.locate import Locator
+from tfi_cli.jet import Order
+from tfi_cli.precise.features import hidden_points, sharp_parts
+from tfi_cli.precise.solution import Pieces
+from tfi_cli.problem.forms import in_channels
+from tfi_cli.problem.statement import Problem, Setting
+from tfi_cli.progress import Solved
+from tfi_cli.trial.model import Model
+
+SAFETY = 3.0  # times the distance from a finer solution
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """One mode or member of a solution. Unless `lifted`, pieces leave out the lift, which is below their error."""
+
+    model: Solved
+    setting: Setting
+    mode: int = 0
+    lifted: bool = True
+
+    @cached_property
+    def member(self) -> Problem:
+        return self.model.problem.at({**self.setting, **self.model.unknown_values()})
+
+    def layout(self, formula: Expr) -> Layout:
+        single = isinstance(self.model, Model) and self.model.unknowns.dtype == torch.float32
+        resolution = self.member.domain.resolution * (2**29 if single else 1)
+        return Layout(self.member, self.model.pieces(self.setting), formula, resolution)
+
+    @cached_property
+    def _locator(self) -> Locator:
+        return Locator(self.model.pieces(self.setting).polygons(), 1e-6 * self.member.domain.diameter)
+
+    @torch.no_grad()
+    def jets(self, points: np.ndarray, inside: np.ndarray, order: Order) -> Tensor:
+        """(channels, M). A point of an interface takes the side on which its twin `inside` lies."""
+        if not isinstance(model := self.model, Pieces):
+            sided = inside if self.member.cells.walls else points
+            return model.jet(torch.from_numpy(sided), order, self.setting, self.mode).data.double()
+        jets, cells = torch.empty(order, len(points), dtype=torch.float64), list(model.partition.cycles)
+        for i, rows in self._locator.groups(inside):
+            own = torch.from_numpy(points[rows])
+            if self.lifted:
+                jets[:, rows] = model.jet_in(cells[i], own, order, self.mode)
+            else:
+                jets[:, rows] = model.within(cells[i], own, order, slice(self.mode, self.mode + 1))[:, 0]
+        return jets
+
+
+class Sampler:
+    """A formula on some patches. The first of the `fields` is the solution, and the others are ever finer witnesses."""
+
+    def __init__(self, formula: Expr, fields: Sequence[Field], patches: Patches) -> None:
+        self.formula, self.fields, self.patches = in_channels(anchored(formula)), fields, patches
+        self.order = Order.covering([i for i, symbol in enumerate(CHANNELS) if self.formula.has(symbol)])
+        self._program = Program([self.formula], [*PLACE, *CHANNELS[: self.order]])
+        regions = fields[0].member.regions
+        materials = np.zeros(len(patches)) if regions is None else regions.number(patches.anchors)
+        self._known = np.column_stack([np.zeros(len(patches)), patches.anchors, materials, patches.normals])
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether the formula may jump or kink inside a patch."""
+        return any(margin(switch).has(X, Y, *FIELD) for switch in self.formula.atoms(*SWITCHES))
+
+    def __call__(self, which: np.ndarray, s: np.ndarray, t: np.ndarray, count: int | None = None) -> np.ndarray:
+        """(fields, ...) for arguments that broadcast; only the first `count` fields, if that is given."""
+        shape = np.broadcast_shapes(which.shape, s.shape, t.shape)
+        which, s, t = (np.broadcast_to(part, shape).ravel() for part in (which, s, t))
+        points = self.patches.points(which, s, t)
+        inside = points + self.patches.nudges[which, None] * (self.patches.anchors[which] - points)
+        place, rows = torch.from_numpy(np.hstack([points, self._known[which]]).T), []
+        for field in self.fields[:count]:
+            needed = len(points) and self.formula.has(*CHANNELS)
+            jets = field.jets(points, inside, self.order) if needed else place.new_zeros(self.order, len(points))
+            rows.append(self._program(*place, *jets)[0].numpy())
+        # A witness may stray from the domain of a root by its rounding.
+        return np.where(np.isnan(rows), rows[0], rows).reshape(len(rows), *shape)
+
+    def point(self, which: int, s: float, t: float) -> Point:
+        """Without the rounding that would hide a 0."""
+        point = self.patches.points(np.array(which), np.array(s), np.array(t))
+        x, y = np.where(np.abs(point) < self.fields[0].member.domain.tolerance, 0.0, point).tolist()
+        return x, y
+
+    def apex(self, which: int) -> Point:
+        return self.point(which, np.inf if self.patches.layers[which] else 0.0, 0.0)
+
+    def probes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Points on features of the formula that samples may miss: their patch, s and t, and their area or length."""
+        patches, parts, found = self.patches, sharp_parts(self.formula), [np.empty((4, 0))]
+        for i in range(len(patches) if parts else 0):
+            corners = patches.apexes[i] + np.vstack([[0, 0], patches.legs[i], [0, 0]])[: 2 * patches.dimension]
+            units, shares = hidden_points(parts, corners, dict(zip(PLACE[2:], self._known[i], strict=True)))
+            r, which = units[:, 0], np.full(len(units), i)
+            sizes = shares * patches.sizes[i] * (2 * r if patches.dimension == 2 else 1)
+            found.append(np.stack([which, patches.coordinate(which, r), units[:, -1], sizes]))
+        which, s, t, sizes = np.hstack(found)
+        return which.astype(int), s, t, sizes
+
+
+def doubts(values: np.ndarray) -> np.ndarray:
+    """The error of the solution's values, from those (fields, ...) of all fields."""
+    with np.errstate(invalid="ignore"):
+        return SAFETY * np.nan_to_num(np.abs(values - values[-1]), nan=0, posinf=np.inf).max(axis=0)

@@ -1,0 +1,123 @@
+"""Finer solutions of the same problem, against which the errors of outputs are measured.
+
+Another seed alone would not do: layers of one size span nearly the same functions, and so share most of their error.
+"""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import torch
+
+from tfi_cli.answers.estimate import FAILING_ERROR
+from tfi_cli.answers.outputs import Gauge, evaluate
+from tfi_cli.answers.sampling import Field
+from tfi_cli.formula.measures import Integral
+from tfi_cli.formula.symbols import EIGENVALUE, U
+from tfi_cli.geometry.mesh import fans
+from tfi_cli.jet import Order
+from tfi_cli.precise.eigen import modes
+from tfi_cli.precise.forward import forward
+from tfi_cli.precise.grading import cut_across, long_axis
+from tfi_cli.precise.patchwork import Patchwork
+from tfi_cli.precise.sizes import QUICK
+from tfi_cli.precise.solution import Pieces
+from tfi_cli.precise.solve import solve_precisely
+from tfi_cli.problem.statement import Problem, Setting
+from tfi_cli.progress import Observer, Solved
+
+SPARE_MODES = 3  # the last mode may share its eigenvalue with later ones
+
+
+def _with_spare_modes(problem: Problem) -> Problem:
+    return replace(problem, modes=problem.modes + SPARE_MODES) if problem.modes else problem
+
+
+def _patchwork(solution: Pieces, problem: Problem, step: int) -> Patchwork:
+    """With each layer `step` sizes larger. A piece that has the largest is halved instead."""
+    recipe, partition, levels = replace(QUICK, seed=1), solution.partition.copy(), {}
+    waves = np.array([recipe.size(level).units // 2 for level in range(recipe.last_level + 1)])
+    for cell, basis in solution.bases.items():
+        level, parts = max(int(np.abs(waves - len(basis.waves)).argmin()) + step, 0), None
+        if level > recipe.last_level:
+            parts = cut_across(partition, cell, long_axis(partition.polygon(cell)))
+        levels |= dict.fromkeys(parts or [cell], min(level, recipe.last_level))
+    state = {"partition": partition.export(), "levels": [levels[cell] for cell in partition.cycles]}
+    work = Patchwork(problem, recipe, state)
+    if solution.unknowns:
+        work.move(torch.tensor(solution.unknowns, dtype=torch.float64))
+    work.update()
+    return work
+
+
+@torch.no_grad()
+def finer(solution: Pieces, problem: Problem, megabytes: float) -> Pieces | None:
+    """One solve with larger layers. If memory is short they are smaller, which overstates the errors."""
+    work = _patchwork(solution, problem, 1)
+    if sum(piece.megabytes for piece in work.pieces) > megabytes:
+        work = _patchwork(solution, problem, -1)
+    found = (modes if problem.modes else forward)(work, solution, 1e-11)
+    return None if found.fault else found.solution
+
+
+def _sharing(eigenvalues: list[float], mode: int, relative: float) -> np.ndarray:
+    """The modes whose eigenvalue cannot be told from that of one."""
+    gaps = np.abs(np.subtract(eigenvalues, eigenvalues[mode]))
+    return np.flatnonzero(gaps <= max(10 * relative, 1e-9) * np.abs(eigenvalues[: mode + 2]).max())
+
+
+def _aligned(witness: Pieces, own: Field, relative: float) -> Pieces:
+    """The witness's mode that is nearest to ours: of the same sign, and turned within a repeated eigenvalue."""
+    points = torch.tensor(fans(witness.partition.polygons(), 600).points)
+    shared = _sharing(witness.eigenvalues, own.mode, relative)
+    columns = witness.plain(points, Order.VALUE)[0, shared].T.numpy()
+    mixture = np.linalg.lstsq(columns, own.model.jet(points, Order.VALUE, {}, own.mode).value.numpy(), rcond=None)[0]
+
+    def mixed(shares: np.ndarray) -> Pieces:
+        weights = {cell: w[:, shared] @ torch.from_numpy(shares)[:, None] for cell, w in witness.weights.items()}
+        return replace(witness, weights=weights, eigenvalues=[witness.eigenvalues[own.mode]], _glues={})
+
+    mass = abs(evaluate(Integral.of(U * witness.problem.equation.diff(EIGENVALUE)), mixed(mixture), {}))
+    return mixed(mixture / (mass**0.5 or 1))
+
+
+@dataclass
+class Witnesses:
+    """For a model with the estimated `relative` error. A solve may take so many `megabytes`.
+
+    A model on pieces is solved once more. Any other gets an independent precise solve, and that one once more. A model
+    without an estimate gets none.
+    """
+
+    model: Solved
+    relative: float | None
+    megabytes: float = QUICK.optimizer.max_megabytes
+    _solved: dict[tuple[float, ...], list[Pieces]] = field(default_factory=dict)
+
+    def _solve(self, setting: Setting) -> list[Pieces]:
+        problem, model = _with_spare_modes(self.model.problem.at(setting)), self.model
+        if self.relative is None:
+            return []
+        if isinstance(model, Pieces):
+            return [twin] if (twin := finer(model, problem, self.megabytes)) else []
+        recipe = replace(QUICK, tolerance=float(np.clip(self.relative / 100, 1e-10, 1e-6)))
+        outcome = solve_precisely(problem, recipe, Observer(), None)
+        if outcome.failed or not isinstance(rival := outcome.model, Pieces) or (outcome.relative or 0) > FAILING_ERROR:
+            return []
+        return [rival, twin] if (twin := finer(rival, problem, self.megabytes)) else []
+
+    def _at(self, setting: Setting) -> list[Pieces]:
+        if (key := tuple(setting[name] for name in self.model.problem.parameters)) not in self._solved:
+            self._solved[key] = self._solve(setting)
+        return self._solved[key]
+
+    def gauge(self, setting: Setting, mode: int = 0) -> Gauge:
+        own, found = Field(self.model, setting, mode), self._at(setting)
+        if self.model.eigenvalues:
+            found = [_aligned(witness, own, self.relative or 0) for witness in found]
+        return Gauge([own, *(Field(witness, {}, lifted=False) for witness in found)], self.relative or 0)
+
+    def repeated_modes(self) -> list[int]:
+        """Those that share their eigenvalue, counted from 1."""
+        eigenvalues = (self._at({}) or [self.model])[-1].eigenvalues if self.model.eigenvalues else []
+        count = len(self.model.eigenvalues)
+        return [mode + 1 for mode in range(count) if len(_sharing(eigenvalues, mode, self.relative or 0)) > 1]

@@ -1,0 +1,88 @@
+"""Graphs of answers: the solution along lines, and outputs against the key that a sweep varies."""
+
+from collections.abc import Mapping, Sequence
+from math import ceil
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from tfi_cli.runs.figures import png
+from tfi_cli.runs.ticks import ticks
+
+MOST_GRAPHS, MOST_CURVES = 12, 10
+
+
+class Series(NamedTuple):
+    """Values over places that are numbers or words, with the least and the most that each may be."""
+
+    places: Sequence[float] | Sequence[str]
+    values: np.ndarray
+    lows: np.ndarray
+    highs: np.ndarray
+
+
+def _sheet(count: int, columns: int) -> tuple[Figure, list[Any]]:
+    rows = ceil(count / columns)
+    figure = Figure((max(4.2 * columns, 6), 3 * rows + 0.4), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+def _finish(axes: Any, across: str, up: str, title: str = "") -> None:
+    """Names are the user's, so they are never read as mathematics. Rounding is not magnified into a curve."""
+    low, high = axes.get_ylim()
+    if high - low < 1e-6 * abs(high):
+        axes.set_ylim(low := low - 0.05 * abs(low), high := high + 0.05 * abs(high))
+    axes.set_yticks(*ticks(low, high, inches=2.2))
+    axes.set_xlabel(across, parse_math=False)
+    axes.set_ylabel(up, parse_math=False)
+    axes.set_title(title, parse_math=False, fontsize="medium")
+    axes.grid(alpha=0.3)
+
+
+def _legend(figure: Figure, handles: Mapping[str, Any]) -> None:
+    if any(handles):
+        style: dict[str, Any] = {"loc": "outside lower center", "ncols": 3, "frameon": False, "fontsize": "small"}
+        for text in figure.legend(list(handles.values()), list(handles), **style).get_texts():
+            text.set_parse_math(False)
+
+
+def along_lines(lines: Mapping[str, Mapping[str, list[np.ndarray]]], field: str) -> bytes:
+    """For each line and each of its cases, blocks of rows (distance, x, y, u, u_x, u_y)."""
+    names, handles = list(lines)[: MOST_GRAPHS // 2], {}
+    figure, graphs = _sheet(2 * len(names), 2)
+    for name, left, right in zip(names, graphs[::2], graphs[1::2], strict=True):
+        for colour, (case, blocks) in enumerate(list(lines[name].items())[:MOST_CURVES]):
+            for block in blocks:
+                (handles[case],) = left.plot(block[:, 0], block[:, 3], color=f"C{colour}")
+                right.plot(block[:, 0], np.hypot(*block[:, 4:].T), color=f"C{colour}")
+        right.set_ylim(0, 1.05 * right.get_ylim()[1])
+        for axes, label in [(left, field), (right, f"|grad {field}|")]:
+            axes.set_xticks(*ticks(*axes.get_xlim(), inches=3.2, across=True))
+            _finish(axes, "distance along the line", label, name)
+    _legend(figure, handles)
+    return png(figure)
+
+
+def against_key(outputs: Mapping[str, Mapping[str, Series]], key: str) -> bytes:
+    """A graph for each output, with a curve for each value of the other keys."""
+    names, handles = list(outputs)[: 2 * MOST_GRAPHS], {}
+    figure, graphs = _sheet(len(names), min(len(names), 2 if len(names) == 4 else 3))
+    for name, axes in zip(names, graphs, strict=True):
+        curves = list(outputs[name].items())[:MOST_CURVES]
+        places: list[Any] = list(dict.fromkeys(place for _, series in curves for place in series.places))
+        words = isinstance(places[0], str)
+        for colour, (label, series) in enumerate(curves):
+            x = list(map(places.index, series.places)) if words else series.places
+            bars = np.abs([series.values - series.lows, series.highs - series.values])
+            handles[label] = axes.errorbar(x, series.values, bars, fmt="o" if words else "o-", color=f"C{colour}")
+        if words:
+            labels = [place if len(place) < 25 else place[:22] + "..." for place in places]
+            axes.set_xticks(range(len(places)), labels, parse_math=False, rotation=20, ha="right")
+        elif min(places) > 0 and max(places) >= 100 * min(places):
+            axes.set_xscale("log")
+        else:
+            axes.set_xticks(*ticks(*axes.get_xlim(), inches=3.2, across=True))
+        _finish(axes, key, name)
+    _legend(figure, handles)
+    return png(figure)
