@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := pip install --quiet --constraint constraints.txt
 
-.PHONY: help install run test lint format wheel reproduce sweep accuracy gallery bench bench-step bench-peers
+.PHONY: help install run test lint format wheel reproduce sweep accuracy coverage gallery bench bench-step bench-peers
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-12s %s\n", $$1, $$2}' Makefile
@@ -41,6 +41,9 @@ accuracy: install ## Run the paper's examples with preset=precise, five seeds ea
 
 sweep: install ## Compare preset=precise with finite elements on random polygons
 	$(BIN)/python -m benchmarks.polygons $(ARGS)
+
+coverage: install ## Count how often the standard errors of 200 noisy fits cover the truth
+	$(BIN)/python -m benchmarks.coverage $(ARGS)
 
 gallery: install ## Redraw the figures of docs/gallery.md
 	$(BIN)/python -m benchmarks.gallery

@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pytest
 from catalogue import TESTS, write_table
 
@@ -11,15 +12,16 @@ CASES = json.loads((TESTS / "cases/expected.json").read_text())
 @pytest.mark.parametrize("name", CASES)
 def test_case(tfi, name):
     case = CASES[name]
-    reply = tfi(
-        "run", f"experiment={TESTS / 'cases' / name}.yaml", "output_dir=run", "plots=false", status=case.get("exit", 0)
-    )
+    reply = tfi("run", f"experiment={TESTS / 'cases' / name}.yaml", "output_dir=run", "plots=false", status=None)
+    assert reply.status in np.atleast_1d(case.get("exit", 0)), reply.err + reply.out
     if "exit" in case:
         assert [word for word in case["mentions"] if word not in (reply.out + reply.err).lower()] == []
         return
     result, tolerance = reply.result(), case["tolerance"]
     assert result["status"] == "converged"
     assert result["unknowns"] == pytest.approx(case.get("unknowns", {}), rel=tolerance, abs=0)
+    for unknown, expected in case.get("uncertainties", {}).items():
+        assert result["uncertainties"][unknown] == pytest.approx(expected, rel=tolerance)
     assert result["eigenvalues"] == pytest.approx(case.get("eigenvalues", []), rel=tolerance)
     for metric, expected in case.get("metrics", {}).items():
         assert result["metrics"][metric] == pytest.approx(expected, rel=tolerance, abs=0)

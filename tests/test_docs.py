@@ -19,7 +19,9 @@ def numbers(csv):
     return np.loadtxt(csv.splitlines(), delimiter=",", skiprows=1)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/flux.md", "docs/eigenproblems.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/tutorial.md", "docs/flux.md", "docs/fits.md", "docs/eigenproblems.md"]
+)
 def test_examples(tfi, page):
     ran = 0
     for language, name, code in re.findall(
@@ -33,7 +35,7 @@ def test_examples(tfi, page):
         elif language == "sh":
             replies = [tfi(*shlex.split(line)[1:]) for line in code.splitlines() if line.startswith("tfi ")]
             ran += len(replies)
-        else:
+        elif language == "csv":
             assert numbers(replies[-1].out) == pytest.approx(numbers(code), abs=1e-8)
     assert ran
 

@@ -14,6 +14,8 @@ def _to_its_digits(value: float, error: float) -> str:
     place = floor(log10(error)) - 1
     if not (rounded := round(value, -place)):
         return "0"
+    if place >= 0 and abs(rounded) < 1e6:
+        return f"{rounded:.0f}"
     digits = floor(log10(abs(rounded))) - place + 1
     return f"{rounded:#.{min(digits, 12)}g}".replace(".e", "e").rstrip(".")
 

@@ -81,7 +81,7 @@ def _on_a_grid(x: np.ndarray, y: np.ndarray, values: np.ndarray) -> _Layout:
 
 
 def _scattered(nodes: np.ndarray, values: np.ndarray, source: str) -> _Layout:
-    """They cover their convex hull, and two typical spacings around it."""
+    """They cover their convex hull, and three typical spacings around it."""
     from scipy.spatial import Delaunay, KDTree
 
     hull, size = shapely.MultiPoint(nodes).convex_hull, np.ptp(nodes, axis=0).max()
@@ -95,7 +95,7 @@ def _scattered(nodes: np.ndarray, values: np.ndarray, source: str) -> _Layout:
     distances, neighbours = KDTree(nodes).query(nodes, min(7, len(nodes)))
     surprises = np.abs(values - values[neighbours[:, 1:]].mean(axis=1))
     probes = nodes[Delaunay((nodes - nodes[0]) / size).simplices].mean(axis=1)
-    area = hull.buffer(min(2 * (hull.area / len(nodes)) ** 0.5, 0.15 * size))
+    area = hull.buffer(min(3 * (hull.area / len(nodes)) ** 0.5, 0.15 * size))
     cubic, quintic = (polyharmonic_spline(nodes, values, power) for power in (3, 5))
     return _Layout(cubic, quintic, probes, distances[:, 1:].mean(axis=1), surprises, area)
 

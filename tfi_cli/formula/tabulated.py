@@ -87,7 +87,9 @@ class Tabulated(Function):
         """On boxes, from their corners and the nodes in or beside them. A spline may swing a little further."""
         table, shape = cls.table, np.broadcast(*x, *y).shape
         left, right, bottom, top = (side.ravel() for side in np.broadcast_arrays(*x, *y))
-        corners = cls.at([left, left, right, right], [bottom, top, bottom, top])
+        places = np.ravel([a + 1j * b for a in (left, right) for b in (bottom, top)])
+        distinct, which = np.unique(places, return_inverse=True)
+        corners = cls.at(distinct.real, distinct.imag)[which].reshape(4, -1)  # neighbours share theirs
         low, high = corners.min(axis=0), corners.max(axis=0)
         margins = np.minimum(np.maximum(right - left, top - bottom), table.spacings.mean() / 2)
         firsts, lasts = np.searchsorted(table.abscissas, [left - margins, right + margins])

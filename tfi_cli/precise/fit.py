@@ -30,7 +30,7 @@ APPROACH = 0.9  # of the way to a change of sign, in one step
 
 @dataclass(frozen=True)
 class Trial:
-    """A forward solve for some values of the unknowns. The data do not show what the `idle` ones do."""
+    """A forward solve for some values of the unknowns. The `idle` ones act only away from the data."""
 
     outcome: Outcome
     solution: Pieces
@@ -64,16 +64,8 @@ def _try(growth: Growth, values: np.ndarray, tolerance: float) -> Trial | Outcom
     peak = max(float(own[0].abs().max()) for own in jets)
     found = Fit(problem, values, u, np.transpose(slopes), (outcome.estimate or 0) + 1e-15 * peak)
     anywhere = torch.cat([piece.samples(own) for piece, own in pairs]).abs().amax(0).numpy()
-    return Trial(outcome, solution, found, peak, _idle(found, anywhere, outcome.relative or 0))
-
-
-def _idle(found: Fit, anywhere: np.ndarray, relative: float) -> np.ndarray:
-    """Unknowns whose slopes at the data are only the solver's error: beside their slopes `anywhere`, or beside u."""
-    problem = found.problem
-    effects = np.abs(found.slopes[found.data.shares > 0]).max(axis=0)
-    sizes = np.maximum(np.abs(found.values), [abs(start) or 1 for start in problem.unknowns.values()])
-    unseen = effects <= np.clip(10 * relative, 1e-9, 1e-4) * anywhere
-    return unseen | (~amplitudes(problem) & (effects * sizes <= found.blur))
+    idle = found.effects <= np.clip(10 * (outcome.relative or 0), 1e-9, 1e-4) * anywhere
+    return Trial(outcome, solution, found, peak, idle)
 
 
 def _next_values(found: Fit, free: np.ndarray, limits: np.ndarray, damping: float) -> np.ndarray:
@@ -145,7 +137,8 @@ class _Search:
                 hope, doubt = -change @ (2 * found.misfits + change), 2 * blur * (best.cost**0.5 + blur)
                 if trial.cost < best.cost - hope / 10 + doubt:
                     self.best, self.damping = trial, self.damping / 10 if self.damping > 1e-6 else 0.0
-                    return bool(size > max(blur, 1e-4 * np.nan_to_num(found.scatter)))
+                    leapt = not np.allclose(values, found.values, 0.01, 0)  # far from the data, a leap changes little
+                    return bool(size > blur and (leapt or not size < 1e-4 * found.scatter))
             self.damping = max(5 * self.damping, 1e-3)
         return False
 
@@ -163,22 +156,29 @@ def _fault(best: Trial, signs: Signs, cap: str | None) -> str | None:
         return named(not all(keeps(_alone(values, i, value)) for value in own) for i, own in enumerate(inside.T))
 
     noise = max(1e-7, 10 * (best.outcome.relative or 0))
-    if names := named(best.idle | interchangeable(found.jacobian * ~best.idle, noise)):
-        return UNDETERMINED.format(names)
+    starts = np.array(list(problem.unknowns.values()))
+    sizes = np.maximum(np.abs(values), np.where(starts, np.abs(starts), 1))
+    idle = best.idle | (~amplitudes(problem) & (found.effects * sizes <= found.blur))
+    if names := named(idle | interchangeable(found.jacobian * ~idle, noise)):
+        remedy = "Add other readings, or start elsewhere" if idle.any() else "Add other readings, or fix one of them"
+        return f"{UNDETERMINED.format(names)}. {remedy}"
     wanted = _next_values(found, ~best.idle, problem.limits(), 0.0)
     negligible = max(10 * found.blur, 1e-9 * best.peak, 0.01 * np.nan_to_num(found.scatter))
-    if np.linalg.norm(found.jacobian @ (wanted - values)) > negligible:
-        if cap is None and (names := changing_a_sign(wanted)):
-            return (
-                f"{NOT_DETERMINED} {names} within what is physical: a coefficient would have to change its sign. "
-                "Check the signs and the data, or give min and max"
-            )
+    settled, spread = (
+        np.linalg.norm(found.jacobian @ (wanted - values)) <= negligible,
+        np.nan_to_num(found.standard_errors),
+    )
+    if not settled and cap is None and (names := changing_a_sign(wanted)):
+        return (
+            f"{NOT_DETERMINED} {names} within what is physical: a coefficient would have to change its sign. "
+            "Check the signs and the data, start nearer, or give min and max"
+        )
+    if (settled or cap is None) and (names := changing_a_sign(values - spread, values + spread)):
+        return f"{NOT_DETERMINED} {names}: within one standard error, a coefficient changes its sign"
+    if not settled:
         names = named(np.abs(wanted - values) * np.linalg.norm(found.jacobian, axis=0) > negligible / len(values))
         when = f"within {cap}" if cap else "when no step helped any more"
         return f"{names} had not settled {when}. Start nearer, or give min and max"
-    spread = np.nan_to_num(found.standard_errors)
-    if names := changing_a_sign(values - spread, values + spread):
-        return f"{NOT_DETERMINED} {names}: within one standard error, a coefficient changes its sign"
     return None
 
 

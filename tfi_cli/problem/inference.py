@@ -41,6 +41,11 @@ class Fit:
     def jacobian(self) -> np.ndarray:
         return np.sqrt(self.data.shares)[:, None] * self.slopes
 
+    @property
+    def effects(self) -> np.ndarray:
+        """The largest slope of each unknown at a row that counts."""
+        return np.abs(self.slopes[self.data.shares > 0]).max(axis=0)
+
     @cached_property
     def free(self) -> np.ndarray:
         """Which unknowns are not on a bound."""
