@@ -107,6 +107,8 @@ class Enclosure:
 
     def __call__(self, expression: Expr) -> Bounds:
         if expression not in self.known:
+            low: Any
+            high: Any
             with np.errstate(all="ignore"):
                 if _is_constant(expression):
                     low = high = np.float64(real(expression))

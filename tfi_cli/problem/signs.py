@@ -79,8 +79,8 @@ class Signs:
             parts += [(flux.formula.diff(U_N), rim, False), (_film(flux), rim, True)]
         return cls(
             [
-                _Guarded(Program([formula.xreplace(_SLOPES)], [X, Y, U, *unknowns]), *rest)
-                for formula, *rest in parts
+                _Guarded(Program([formula.xreplace(_SLOPES)], [X, Y, U, *unknowns]), points, may_vanish)
+                for formula, points, may_vanish in parts
                 if formula.has(*unknowns)
             ]
         )

@@ -4,7 +4,7 @@ import tempfile
 from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 import numpy as np
 
@@ -83,5 +83,6 @@ def export(blocks: Iterable[np.ndarray], path: Path, grid: Grid | None, overwrit
             if suffix == ".vtu":
                 _write_vtu(rows, scratch, grid, field)
             else:
+                arrays: dict[str, Any] = dict(zip(_columns(field), rows.T, strict=True))
                 with scratch.open("wb") as archive:
-                    np.savez(archive, **dict(zip(_columns(field), rows.T, strict=True)))
+                    np.savez(archive, **arrays)
