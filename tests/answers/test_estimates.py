@@ -32,7 +32,7 @@ def test_unknowns_that_stand_in_for_each_other_fail_in_a_family_too(tmp_path):
 
 
 def test_an_unknown_without_effect_fails(tmp_path):
-    with pytest.raises(SolveError, match="do not determine k, c"):
+    with pytest.raises(SolveError, match="do not determine c:"):
         solve(inverse(tmp_path, "lap(u) = k*(1 + max(x - c, 0))", {"k": 1, "c": 5}))
 
 
