@@ -20,7 +20,8 @@ def numbers(csv):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/tutorial.md", "docs/flux.md", "docs/fits.md", "docs/eigenproblems.md"]
+    "page",
+    ["README.md", "docs/tutorial.md", "docs/outputs.md", "docs/flux.md", "docs/fits.md", "docs/eigenproblems.md"],
 )
 def test_examples(tfi, page):
     ran = 0

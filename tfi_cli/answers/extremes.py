@@ -9,7 +9,7 @@ from tfi_cli.answers.patches import MOST_LAYERS
 from tfi_cli.answers.reading import Reading
 from tfi_cli.answers.sampling import Sampler, doubts
 
-ZOOM = 3
+ZOOM, MOST_STEPS, FINALISTS = 3, 80, 6
 _STENCIL = np.array([0, -1, 1, -2, 2, -3, 3]) / ZOOM  # the middle comes first, and so wins a tie
 
 
@@ -60,8 +60,8 @@ def _samples(sampler: Sampler, count: int) -> tuple[np.ndarray, np.ndarray, np.n
     return table[0].astype(int), table[1:3].T, table[3:].T
 
 
-def _starts(sampler: Sampler, which: np.ndarray, places: np.ndarray, spacing: np.ndarray, f: np.ndarray) -> np.ndarray:
-    """The samples that no neighbour in their patch beats, the best first, and only one of those at the same point."""
+def _starts(which: np.ndarray, places: np.ndarray, spacing: np.ndarray, f: np.ndarray) -> np.ndarray:
+    """The samples that no neighbour in their patch beats, the best first."""
     found = []
     for patch in np.unique(which):
         rows = np.flatnonzero(which == patch)
@@ -81,37 +81,77 @@ def _around(sampler: Sampler, which: np.ndarray, places: np.ndarray, widths: np.
 
 
 class Summit(NamedTuple):
-    """`climb` is the best value at each width of the grid."""
+    """The best `place` that was found from one sample, and what the last steps there still gained."""
 
-    start: int
+    value: float
+    gain: float
+    which: int
     place: np.ndarray
-    climb: list[float]
+    spacing: np.ndarray
+    on_a_ridge: bool
 
 
-def _climb(sampler: Sampler, which: np.ndarray, places: np.ndarray, spacing: np.ndarray, width: float) -> Summit:
+def _heights(sampler: Sampler, which: np.ndarray, s: np.ndarray, t: np.ndarray) -> np.ndarray:
+    values = sampler(which, s, t, 1)[0]
+    return np.where(np.isnan(values), -np.inf, values)
+
+
+def _climb(sampler: Sampler, which: np.ndarray, places: np.ndarray, spacing: np.ndarray, width: float) -> list[Summit]:
     """A grid moves to its best point, and shrinks unless that is on its rim. One that cannot win is dropped."""
-    places, scales, best = places.copy(), np.ones(len(which)), np.full(len(which), -np.inf)
-    active, climbs = np.arange(len(which)), [[] for _ in which]  # type: ignore[var-annotated]
-    for _ in range(120):
+    places, scales, (gains, moves) = places.copy(), np.ones(len(which)), np.zeros((2, len(which)))
+    best, active = _heights(sampler, which, *places.T), np.arange(len(which))
+    for step in range(MOST_STEPS):
         widths = scales[active, None] * spacing[active]
         grid = _around(sampler, which[active], places[active], widths)
-        f = sampler(which[active, None], grid[..., 0], grid[..., 1], 1)[0]
-        f = np.where(np.isnan(f), -np.inf, f)
+        f = _heights(sampler, which[active, None], grid[..., 0], grid[..., 1])
         tops, chosen = f.max(axis=1), grid[np.arange(len(active)), f.argmax(axis=1)]
         on_rim = (np.abs(chosen - places[active]) > 0.9 * widths).any(axis=1)
-        with np.errstate(invalid="ignore"):
-            moving, spread = on_rim & (tops - best[active] > 1e-14 * np.abs(tops)), tops - f.min(axis=1)
-            places[active], best[active] = chosen, tops
-            scales[active] *= np.where(moving, 1.5, 1 / ZOOM)
-            for i in active[~moving]:
-                climbs[i].append(float(best[i]))
-            active = active[(scales[active] > width) & (tops + spread * np.where(moving, 10, 1) >= best.max())]
-        if not len(active):
+        moving = on_rim & (tops - best[active] > 1e-14 * np.abs(tops))
+        gains[active] = gains[active] / ZOOM**2 + tops - best[active]
+        places[active], best[active] = chosen, tops
+        scales[active] *= np.where(moving, 1.5, 1 / ZOOM)
+        moves[active] += moving
+        hopes = tops + (tops - f.min(axis=1)) * np.where(moving, 10, 1)
+        active = active[(scales[active] > width) & (hopes >= best.max())]
+        if not len(active := active[np.argsort(-best[active])[: max(FINALISTS, len(which) >> step // 2)]]):
             break
-    winner = int(best.argmax())
-    return Summit(winner, places[winner], [*climbs[winner], float(best[winner])])
+    ridges = (moves > 12) | sampler.is_rough
+    ranks = np.argsort(-best, kind="stable")
+    return [Summit(best[i], gains[i], which[i], places[i], spacing[i], ridges[i]) for i in ranks]
 
 
+def _along_ridge(sampler: Sampler, summit: Summit) -> Summit:
+    """A grid stalls on a slanting ridge or jump. Here each t has its own best s, so that the crest is followed."""
+    which, last, offsets = np.array(summit.which), max(sampler.patches.layers[summit.which], 1), np.linspace(-1, 1, 17)
+    rows = np.arange(len(offsets))
+    for window in 3 * 6.0 ** np.arange(5):
+        before, (reach, width) = summit, np.minimum(window * summit.spacing, 1)
+        for outer in 8.0 ** -np.arange(9):
+            t, s = (summit.place[1] + outer * width * offsets).clip(0, 1), np.full(len(offsets), summit.place[0])
+            for inner in 8.0 ** -np.arange(13):
+                grid = (s[:, None] + inner * reach * offsets).clip(0, last)
+                f = _heights(sampler, which, grid, t[:, None])
+                s = grid[rows, f.argmax(axis=1)]
+            i, gain = f.max(axis=1).argmax(), max(f.max() - summit.value, 0)
+            if gain:
+                summit = summit._replace(value=f.max(), place=np.array([s[i], t[i]]))
+            # The last step of s bounds how near the crest is.
+            summit = summit._replace(gain=gain + 8 * float(np.median(np.abs(np.diff(f[i])))))
+        if (np.abs(summit.place - before.place) <= [reach / 2, width / 2]).all():
+            return summit
+    return summit._replace(gain=10 * (summit.value - before.value))
+
+
+def _is_pole(sampler: Sampler, summit: Summit, scale: float) -> bool:
+    """Whether the formula still rises as fast as a logarithm, however near the summit it is looked at."""
+    which, widths = np.full(3, summit.which), np.array([[1e-5], [1e-7], [1e-9]])
+    grid = _around(sampler, which, np.tile(summit.place, (3, 1)), widths)
+    levels = np.median(_heights(sampler, which[:, None], grid[..., 0], grid[..., 1]), axis=1)
+    early, late, rest = np.diff([*levels, summit.value])
+    return bool(summit.value == np.inf or (early > 1e-6 * scale and late > early / 2 and rest > early / 10))
+
+
+@np.errstate(invalid="ignore")
 def maximum(sampler: Sampler, search: Search) -> Reading:
     approaches = Approaches.of(sampler, 3)
     if len(rays := np.flatnonzero(approaches.limits == np.inf)):
@@ -122,20 +162,19 @@ def maximum(sampler: Sampler, search: Search) -> Reading:
         where = sampler.point(which[rows[0]], *places[rows[0]])
         return Reading.faulty("has a formula that is not a number at {}", where)
 
-    starts = _starts(sampler, which, places, spacing, values[0])[: search.starts]
-    summit = _climb(sampler, which[starts], places[starts], spacing[starts], search.width)
-    start, climb = starts[summit.start, None], summit.climb
-    value, point = climb[-1], sampler.point(which[start[0]], *summit.place)
-    third = len(climb) // 3
-    early, late = climb[-1 - third] - climb[-1 - 2 * third] if value < np.inf else 0, value - climb[-1 - third]
-    if value == np.inf or (third > 4 and late > max(early / 3, 1e-3 * np.abs(values[0]).mean())):
+    starts = _starts(which, places, spacing, values[0])[: search.starts]
+    summits = _climb(sampler, which[starts], places[starts], spacing[starts], search.width)[:FINALISTS]
+    if sampler.patches.dimension == 2 and summits[0].on_a_ridge and summits[0].value < np.inf:
+        summits = [_along_ridge(sampler, summit) for summit in summits[:3]]
+    summit = max(summits, key=lambda summit: summit.value)
+    value, point, own = float(summit.value), sampler.point(summit.which, *summit.place), np.array([summit.which])
+    if _is_pole(sampler, summit, float(np.median(np.abs(values[0])))):
         return Reading.faulty("is infinite at {}", point, np.inf)
-    grid = _around(sampler, which[start], summit.place[None], spacing[start])[0]
-    error = doubts(sampler(which[start], *grid.T)).max() + value - climb[-min(len(climb), 4)]
+    grid = _around(sampler, own, summit.place[None], summit.spacing[None])[0]
+    error = doubts(sampler(own, *grid.T)).max() + 3 * summit.gain
 
     if (limits := np.nan_to_num(approaches.limits, nan=-np.inf, neginf=-np.inf)).max(initial=-np.inf) >= value:
         ray = limits.argmax()
         value, error, point = float(limits[ray]), approaches.errors[ray], sampler.apex(approaches.which[ray])
-    with np.errstate(invalid="ignore"):  # within its error, another point may be higher
-        rivals = np.concatenate([values[0] + doubts(values), limits + approaches.errors])
+    rivals = np.concatenate([values[0] + doubts(values), limits + approaches.errors])  # which may in truth be higher
     return Reading(value, float(max(error, np.nanmax(rivals) - value) + 4e-16 * abs(value)), point)

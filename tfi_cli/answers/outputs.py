@@ -21,7 +21,7 @@ from tfi_cli.problem.statement import Setting
 from tfi_cli.progress import Solved
 
 TOLERANCE, MOST_POINTS = 1e-12, {1: 20_000, 2: 300_000}
-SEARCH = Search(samples=6000, starts=16, width=1e-9)
+SEARCH = Search(samples=6000, starts=64, width=1e-9)
 
 
 def _terms(expression: Expr, symbols: Collection[Expr]) -> Iterator[Expr]:

@@ -163,10 +163,10 @@ class Layout:
         """A stretch with a singular end gives two patches. If `fanned`, they reach to the centre of the cell."""
         ends = np.reshape([stretch[:2] for stretch in stretches], (-1, 2))
         corners, owners = [], []
-        for stretch, singular in zip(stretches, self.are_singular(ends).reshape(-1, 2).any(axis=1), strict=True):
+        for stretch, pair in zip(stretches, self.are_singular(ends).reshape(-1, 2), strict=True):
             start, end, centre = stretch.start, stretch.end, stretch.polygon.centre
             middle = (start + end) / 2
-            if singular:
+            if singular := bool(pair.any()):
                 corners += [(apex, middle, centre if fanned else middle) for apex in (start, end)]
             else:
                 corners.append((centre, start, end) if fanned else (start, end, end))

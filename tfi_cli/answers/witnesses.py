@@ -34,7 +34,8 @@ def _with_spare_modes(problem: Problem) -> Problem:
 
 def _patchwork(solution: Pieces, problem: Problem, step: int) -> Patchwork:
     """With each layer `step` sizes larger. A piece that has the largest is halved instead."""
-    recipe, partition, levels = replace(QUICK, seed=1), solution.partition.copy(), {}
+    recipe, partition = replace(QUICK, seed=1), solution.partition.copy()
+    levels: dict[int, int] = {}
     waves = np.array([recipe.size(level).units // 2 for level in range(recipe.last_level + 1)])
     for cell, basis in solution.bases.items():
         level, parts = max(int(np.abs(waves - len(basis.waves)).argmin()) + step, 0), None
@@ -55,14 +56,14 @@ def finer(solution: Pieces, problem: Problem, megabytes: float) -> Pieces | None
     work = _patchwork(solution, problem, 1)
     if sum(piece.megabytes for piece in work.pieces) > megabytes:
         work = _patchwork(solution, problem, -1)
-    found = (modes if problem.modes else forward)(work, solution, 1e-11)
+    found = (modes if problem.modes else forward)(work, solution, 1e-14 if problem.modes else 1e-11)
     return None if found.fault else found.solution
 
 
 def _sharing(eigenvalues: list[float], mode: int, relative: float) -> np.ndarray:
     """The modes whose eigenvalue cannot be told from that of one."""
     gaps = np.abs(np.subtract(eigenvalues, eigenvalues[mode]))
-    return np.flatnonzero(gaps <= max(10 * relative, 1e-9) * np.abs(eigenvalues[: mode + 2]).max())
+    return np.flatnonzero(gaps <= max(10 * relative, 1e-7) * np.abs(eigenvalues[: mode + 2]).max())
 
 
 def _aligned(witness: Pieces, own: Field, relative: float) -> Pieces:
@@ -118,6 +119,6 @@ class Witnesses:
 
     def repeated_modes(self) -> list[int]:
         """Those that share their eigenvalue, counted from 1."""
-        eigenvalues = (self._at({}) or [self.model])[-1].eigenvalues if self.model.eigenvalues else []
-        count = len(self.model.eigenvalues)
+        found = self._at({}) if (count := len(self.model.eigenvalues)) else []
+        eigenvalues = found[-1].eigenvalues if found else self.model.eigenvalues
         return [mode + 1 for mode in range(count) if len(_sharing(eigenvalues, mode, self.relative or 0)) > 1]

@@ -14,6 +14,7 @@ from tfi_cli.answers.sampling import Field
 from tfi_cli.answers.witnesses import Witnesses
 from tfi_cli.job.plan import Plan
 from tfi_cli.job.recorder import Recorder
+from tfi_cli.precise.family import Family
 from tfi_cli.precise.sizes import Precise
 from tfi_cli.problem.statement import Setting
 from tfi_cli.progress import Solved
@@ -72,6 +73,8 @@ def _overview(model: Solved) -> dict[str, Any]:
     if model.eigenvalues:
         return {}
     field = Field(model, setting := model.problem.settings([0.5])[0], lifted=False)
+    if isinstance(model, Family):  # its counts are odd, so it holds that member itself
+        field = Field(model.members[len(model.members) // 2], {}, lifted=False)
     least, most = value_range(field)
     points = [list(reading.point or ()) for reading in (least, most)]
     overview = {"setting": setting, "range": [least.value, most.value], "range_points": points}
@@ -119,7 +122,8 @@ def report_answers(plan: Plan, model: Solved | None, relative: float | None, rec
         readings = readings_of(plan.problem.outputs, cases_of(model), witnesses)
         recorder.warnings += warnings_about(readings, witnesses)
         _write_lines(plan, model, recorder)
-    values, errors = ({name: reading[part] for name, reading in readings.items()} for part in (0, 1))
+    values = {name: reading.value for name, reading in readings.items()}
+    errors = {name: reading.error for name, reading in readings.items()}
     for section, numbers in {"outputs": values, "output_errors": errors}.items() if readings else ():
         recorder.add_metrics(numbers, section)
     return {
