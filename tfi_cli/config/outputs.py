@@ -41,7 +41,7 @@ def _regions(problem: Problem) -> list[str]:
 
 
 def _read_lines(problem: Problem, section: dict[str, Any], names: Names) -> dict[str, Vertices]:
-    lines = {}
+    lines: dict[str, Vertices] = {}
     for name, entry in _entries(section, "lines", [*problem.names, *_regions(problem)]).items():
         if len(rows := items(entry)) != 2:
             raise InputError(f"lines.{name}: {brief(entry)} is no line. Give its ends, as in [[0, 0.5], [2, 0.5]].")
@@ -73,7 +73,8 @@ def _faults(measure: Measure, problem: Problem) -> Iterator[tuple[str, str]]:
     edges = range(len(domain)) if measure.place == BOUNDARY else member.names.get(measure.place, ())
     for step in formula.atoms(Step) - member.equation.atoms(Step):
         for edge in edges:
-            if on_edge(step, *domain.vertices[[edge, domain.following[edge]]], domain.tolerance)[0] != step:
+            start, end = domain.vertices[[edge, domain.following[edge]]]
+            if on_edge(step, start, end, domain.tolerance)[0] != step:
                 yield f"has a condition that changes right on edge {member.labels[edge]}", "Move it, or name the edges."
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from tfi_cli.runs.figures import png
-from tfi_cli.runs.ticks import ticks
+from tfi_cli.runs.ticks import Ticks, ticks
 
 MOST_GRAPHS, MOST_CURVES = 12, 10
 
@@ -26,6 +26,11 @@ def _sheet(count: int, columns: int) -> tuple[Figure, list[Any]]:
     rows = ceil(count / columns)
     figure = Figure((max(4.2 * columns, 6), 3 * rows + 0.4), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+def _ticks_across(axes: Any) -> Ticks:
+    left, right = axes.get_xlim()
+    return ticks(left, right, inches=3.2, across=True)
 
 
 def _finish(axes: Any, across: str, up: str, title: str = "") -> None:
@@ -58,7 +63,7 @@ def along_lines(lines: Mapping[str, Mapping[str, list[np.ndarray]]], field: str)
                 right.plot(block[:, 0], np.hypot(*block[:, 4:].T), color=f"C{colour}")
         right.set_ylim(0, 1.05 * right.get_ylim()[1])
         for axes, label in [(left, field), (right, f"|grad {field}|")]:
-            axes.set_xticks(*ticks(*axes.get_xlim(), inches=3.2, across=True))
+            axes.set_xticks(*_ticks_across(axes))
             _finish(axes, "distance along the line", label, name)
     _legend(figure, handles)
     return png(figure)
@@ -82,7 +87,7 @@ def against_key(outputs: Mapping[str, Mapping[str, Series]], key: str) -> bytes:
         elif min(places) > 0 and max(places) >= 100 * min(places):
             axes.set_xscale("log")
         else:
-            axes.set_xticks(*ticks(*axes.get_xlim(), inches=3.2, across=True))
+            axes.set_xticks(*_ticks_across(axes))
         _finish(axes, key, name)
     _legend(figure, handles)
     return png(figure)
