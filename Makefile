@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := pip install --quiet --constraint constraints.txt
 
-.PHONY: help install run test lint format wheel reproduce sweep domains accuracy gallery bench bench-step bench-peers bench-pieces
+.PHONY: help install run test lint format wheel reproduce sweep domains accuracy coverage gallery bench bench-step bench-peers bench-pieces
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-12s %s\n", $$1, $$2}' Makefile
@@ -44,6 +44,9 @@ sweep: install ## Compare preset=precise with finite elements on random polygons
 
 domains: .venv-peers/installed ## Compare preset=precise with NGSolve on random domains with holes and materials
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 .venv-peers/bin/python -m benchmarks.domains $(ARGS)
+
+coverage: install ## Count how often the standard errors of 200 noisy fits cover the truth
+	$(BIN)/python -m benchmarks.coverage $(ARGS)
 
 gallery: install ## Redraw the figures of docs/gallery.md
 	$(BIN)/python -m benchmarks.gallery

@@ -88,6 +88,11 @@ class Settings:
     parameter_samples: Annotated[int, Range(2, 1000)] | None = None
     unknowns: dict[str, Formula] = field(default_factory=dict)
     data: Data | None = None
+    tables: dict[str, Any] = field(default_factory=dict)
+    fields: Any = None
+    outputs: dict[str, Formula] = field(default_factory=dict)
+    constraints: Any = None
+    lines: dict[str, Any] = field(default_factory=dict)
     reference: ReferenceSettings = ReferenceSettings()
     name: str = "problem"
     seed: Annotated[int, Range(0, 2**63 - 1000)] = 0

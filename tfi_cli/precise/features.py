@@ -16,6 +16,7 @@ from tfi_cli.formula.bounds import Enclosure
 from tfi_cli.formula.regions import Pick
 from tfi_cli.formula.symbols import FIELD, PLACE, Step, X, Y
 from tfi_cli.geometry.polygon import cross
+from tfi_cli.precise.landmarks import landmarks_along, landmarks_inside
 
 FIRST, SPLIT, ROUNDS, FOLLOWED = 16, 4, 13, 24
 _STATE = {symbol: sympy.Float(0.37 + i / 10) for i, symbol in enumerate(FIELD)}
@@ -51,7 +52,9 @@ class Hidden(NamedTuple):
         """The points in the quadrilateral, and their areas."""
         s, t, twist = self.units[:, :1], self.units[:, 1:], corners[2] - corners[1] - corners[3] + corners[0]
         areas = cross(corners[1] - corners[0] + t * twist, corners[3] - corners[0] + s * twist)
-        return _mapped(corners, self.units), self.shares * np.abs(areas)
+        found = _mapped(corners, self.units), self.shares * np.abs(areas)
+        points, areas = map(np.concatenate, zip(found, *landmarks_inside(self.parts, corners), strict=True))
+        return points, areas
 
 
 def _parts(expression: Expr) -> Iterator[Expr]:
@@ -116,5 +119,6 @@ def find_hidden(parts: tuple[Expr, ...], corners: np.ndarray, known: dict[Expr, 
         core, crowd = boxes[:, ranked[starts]].swapaxes(0, 1), float(shares[ranked].sum())
         shares = np.repeat(np.add.reduceat(shares[ranked], starts), SPLIT**dimension)
         lows, side = (lows[ranked[starts], None] + side * _grid(SPLIT, dimension)).reshape(-1, dimension), side / SPLIT
+    found += landmarks_along(parts, corners) if dimension == 1 else []
     units, shares = map(np.concatenate, zip(*found, strict=True))
     return Hidden(units, shares, core, crowd, parts, known)
