@@ -34,7 +34,11 @@ def _with_spare_modes(problem: Problem) -> Problem:
 
 def _patchwork(solution: Pieces, problem: Problem, step: int) -> Patchwork:
     """With each layer `step` sizes larger. A piece that has the largest is halved instead."""
-    recipe, partition = replace(QUICK, seed=1), solution.partition.copy()
+    cornered = any(len(basis.powers) for basis in solution.bases.values())
+    recipe, partition = (
+        replace(QUICK, seed=1, tolerance=1e-10, measure=evaluate, kind=replace(QUICK.kind, corners=cornered)),
+        solution.partition.copy(),
+    )
     levels: dict[int, int] = {}
     waves = np.array([recipe.size(level).units // 2 for level in range(recipe.last_level + 1)])
     for cell, basis in solution.bases.items():
@@ -42,7 +46,11 @@ def _patchwork(solution: Pieces, problem: Problem, step: int) -> Patchwork:
         if level > recipe.last_level:
             parts = cut_across(partition, cell, long_axis(partition.polygon(cell)))
         levels |= dict.fromkeys(parts or [cell], min(level, recipe.last_level))
-    state = {"partition": partition.export(), "levels": [levels[cell] for cell in partition.cycles]}
+    state = {
+        "partition": partition.export(),
+        "levels": [levels[cell] for cell in partition.cycles],
+        "spots": solution.spots,
+    }
     work = Patchwork(problem, recipe, state)
     if solution.unknowns:
         work.move(torch.tensor(solution.unknowns, dtype=torch.float64))
@@ -100,7 +108,7 @@ class Witnesses:
             return []
         if isinstance(model, Pieces):
             return [twin] if (twin := finer(model, problem, self.megabytes)) else []
-        recipe = replace(QUICK, tolerance=float(np.clip(self.relative / 100, 1e-10, 1e-6)))
+        recipe = replace(QUICK, tolerance=float(np.clip(self.relative / 100, 1e-10, 1e-6)), measure=evaluate)
         outcome = solve_precisely(problem, recipe, Observer(), None)
         if outcome.failed or not isinstance(rival := outcome.model, Pieces) or (outcome.relative or 0) > FAILING_ERROR:
             return []

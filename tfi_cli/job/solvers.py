@@ -1,7 +1,10 @@
 """The choice between the two solvers."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from tfi_cli.answers.outputs import evaluate
 from tfi_cli.config.recipe import Recipe
 from tfi_cli.geometry.samplers import sample
 from tfi_cli.job.minimum import check_minimum
@@ -31,7 +34,7 @@ def rehearse(problem: Problem, recipe: Recipe) -> None:
 def train(problem: Problem, recipe: Recipe, observer: Observer, state: State | None = None) -> Outcome:
     """`state` is the last that the observer was offered, to resume from."""
     if isinstance(recipe, Precise):
-        return solve_precisely(problem, recipe, observer, state)
+        return solve_precisely(problem, replace(recipe, measure=evaluate), observer, state)
     return train_deep(problem, recipe, observer, state)
 
 

@@ -133,6 +133,11 @@ class Equations:
         t = torch.linspace(0.02, 0.98, 17, dtype=torch.float64)
         return float(torch.cat([values(t) for values in member.dirichlet.values()]).mean())
 
+    @cached_property
+    def pin(self) -> np.ndarray:
+        """Points (0 or 1, 2) at which u is held at 0, if nothing else holds it."""
+        return anchor_of(self.problem.cells.partition.polygons()[0])[None][: int(self.problem.floating)]
+
     def material(self, points: np.ndarray) -> np.ndarray:
         regions = self.problem.regions
         return np.zeros(len(points)) if regions is None else regions.number(points)

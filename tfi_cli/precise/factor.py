@@ -54,7 +54,10 @@ class Factor:
         # Householder's method spills the rounding of heavy rows into light ones, unless they go first and are pivoted.
         turn, heavy, order = map(torch.from_numpy, qr((tests @ columns.T).nan_to_num(0, 0, 0).numpy(), pivoting=True))
         tests, order = turn.T @ tests, order.long()
-        matrix = mix.new_zeros(count + shared, last + count)  # transposed, as LAPACK stores it
+        pins = torch.tensor(rows.equations.pin[rows.polygon.contains(rows.equations.pin, 0)])
+        matrix = mix.new_zeros(count + shared, last + count + len(pins))  # transposed, as LAPACK stores it
+        if len(pins):
+            matrix[:count, -1:] = basis.columns(pins, pins.new_full((1, 1), scales.k**0.5))[order]
         matrix[:count, :first], matrix[:count, first:last] = heavy.T, columns[order]
         matrix[:count, last:].diagonal().copy_(recipe.ridge * torch.where(norms > 0, norms, weights.norm())[order])
         if shared:
@@ -71,7 +74,8 @@ class Factor:
     def reduce(self, loads: Tensor) -> tuple[Tensor, Tensor]:
         """From the values (P, K) that the rows should take, those for the two block rows of R."""
         weighted = loads * torch.from_numpy(self.scales.weights)[:, None]
-        stacked = torch.cat([self.moments @ weighted, weighted, loads.new_zeros(self.count, loads.shape[1])])
+        rest = len(self.reflectors[0]) - len(self.moments) - len(loads)
+        stacked = torch.cat([self.moments @ weighted, weighted, loads.new_zeros(rest, loads.shape[1])])
         turned = torch.ormqr(*self.reflectors, stacked.to(self.reflectors[0]), transpose=True).cpu()
         return turned[: self.count], turned[self.count : self.count + len(self.remainder)]
 

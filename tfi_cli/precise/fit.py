@@ -14,6 +14,7 @@ from tfi_cli.formula.tabulated import worthwhile_tolerance
 from tfi_cli.jet import Order
 from tfi_cli.precise.forward import forward
 from tfi_cli.precise.growth import CONVERGED, Growth
+from tfi_cli.precise.level import level_for
 from tfi_cli.precise.newton import EXACT, linearised
 from tfi_cli.precise.patchwork import Patchwork
 from tfi_cli.precise.sizes import Precise
@@ -46,6 +47,24 @@ class Trial:
         return signs.keeper(self.fit.values, lambda points: self.solution.plain(points, Order.VALUE)[0, 0])
 
 
+def _keep_level(work: Patchwork, solution: Pieces, changes: list[torch.Tensor]) -> None:
+    """Add to the change of u with each unknown the constant that keeps the constraint met."""
+    peak = max(float(piece.samples(solution.weights[piece.cell]).abs().max()) for piece in work.pieces) or 1.0
+    for i, value in enumerate(solution.unknowns):
+        effect = max(
+            float(piece.samples(own[:, i]).abs().max()) for piece, own in zip(work.pieces, changes, strict=True)
+        )
+        step = 1e-5 * min(abs(value) or 1.0, peak / (effect or 1e-300))
+        weights = {
+            p.cell: solution.weights[p.cell] + step * own[:, i, None]
+            for p, own in zip(work.pieces, changes, strict=True)
+        }
+        unknowns = _alone(np.array(solution.unknowns), i, value + step).tolist()
+        slope = (level_for(work, replace(solution, weights=weights, unknowns=unknowns, _glues={}), peak) or 0) / step
+        for own in changes:
+            own[0, i] += slope
+
+
 def _try(growth: Growth, values: np.ndarray, tolerance: float) -> Trial | Outcome:
     """The bare outcome if there is no usable solution."""
     work, problem = growth.work, growth.work.equations.problem
@@ -58,6 +77,8 @@ def _try(growth: Growth, values: np.ndarray, tolerance: float) -> Trial | Outcom
     jets = [solution.within(piece.cell, piece.rows.points, work.equations.order)[:, 0] for piece in work.pieces]
     forms = linearised(work, jets)
     changes = work.operator(jets, [form.mix for form in forms], EXACT).solve([-form.by_numbers.T for form in forms])
+    if problem.floating:
+        _keep_level(work, solution, changes)
     pairs = list(zip(work.pieces, changes, strict=True))
     both = Pieces.of(work, [torch.cat([solution.weights[piece.cell], own], dim=1) for piece, own in pairs])
     u, *slopes = both.plain(torch.tensor(problem.data.points), Order.VALUE)[0].numpy()

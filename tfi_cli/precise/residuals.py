@@ -145,7 +145,7 @@ def pollution(work: Patchwork, operator: Operator, leaks: np.ndarray) -> float:
 
 def _is_definite(work: Patchwork, operator: Operator) -> bool:
     """Whether the rows are elliptic, every term in u draws it back, and some term does so."""
-    held = False
+    held = work.equations.problem.floating
     for piece, factor in zip(work.pieces, operator.factors, strict=True):
         rows, (own, by_x, by_y, laplacian, xx, xy) = (
             piece.rows,

@@ -1,13 +1,17 @@
 """The settings of the precise recipe, and the sizes that the layer of a piece can have."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, NamedTuple
 
 import numpy as np
 import torch
+from sympy import Expr
 
 from tfi_cli.errors import Positive, Range
 from tfi_cli.geometry.samplers import CornerGauss, Sampler
+from tfi_cli.problem.statement import Setting
+from tfi_cli.progress import Solved
 from tfi_cli.trial.functions import Transfinite, TrialKind
 from tfi_cli.trial.waves import Wide
 
@@ -44,7 +48,7 @@ class Size(NamedTuple):
 
 @dataclass(frozen=True)
 class Precise:
-    """The parts of the precise recipe."""
+    """The parts of the precise recipe. `measure` evaluates a constraint for a solution."""
 
     kind: TrialKind
     wide: Wide
@@ -53,6 +57,7 @@ class Precise:
     tolerance: float
     seed: int
     device: torch.device
+    measure: Callable[[Expr, Solved, Setting], float] | None = None
 
     @property
     def ridge(self) -> float:

@@ -23,7 +23,8 @@ BLOCK = 2**14  # points that are lifted at once
 
 @dataclass(frozen=True, eq=False)
 class Pieces:
-    """`weights` (len(basis), K) has a column for each mode. `jumps` has the two values at some nodes.
+    """`weights` (len(basis), K) has a column for each mode. `jumps` has the two values at some nodes, and
+    `spots` the place and size of each peak that the pieces close in on.
 
     Values are those of the lifted u. Derivatives are those of the layers: the lift is far below the tolerance, but
     its slope is not, beside a singular vertex.
@@ -35,6 +36,7 @@ class Pieces:
     bases: dict[int, Basis]
     weights: dict[int, Tensor]
     jumps: dict[int, tuple[float, float]]
+    spots: list[list[float]]
     unknowns: list[float]
     eigenvalues: list[float]
     _glues: dict[int, Glue] = field(default_factory=dict)
@@ -44,7 +46,15 @@ class Pieces:
         problem, bases = work.equations.problem, {piece.cell: piece.basis for piece in work.pieces}
         unknowns, own = work.numbers.tolist() if problem.unknowns else [], dict(zip(bases, weights, strict=True))
         return cls(
-            problem, work.recipe.kind, work.partition, bases, own, work.vertices.jumps, unknowns, eigenvalues or []
+            problem,
+            work.recipe.kind,
+            work.partition,
+            bases,
+            own,
+            work.vertices.jumps,
+            work.spots,
+            unknowns,
+            eigenvalues or [],
         )
 
     @cached_property
@@ -116,6 +126,7 @@ class Pieces:
             "tables": [torch.cat(parts) for parts in zip(*tables, strict=True)],
             "lengths": [list(map(len, parts)) for parts in zip(*tables, strict=True)],
             "jumps": [[node, *values] for node, values in self.jumps.items()],
+            "spots": self.spots,
             "unknowns": self.unknowns,
             "eigenvalues": self.eigenvalues,
         }
@@ -129,4 +140,6 @@ class Pieces:
         if not problem.domain.contains(np.array(partition.nodes)[[a for a, _ in partition.edges]]).all():
             raise ValueError("the pieces are those of another domain")
         jumps = {node: (arriving, leaving) for node, arriving, leaving in state["jumps"]}
-        return cls(problem, kind, partition, bases, weights, jumps, state["unknowns"], state["eigenvalues"])
+        return cls(
+            problem, kind, partition, bases, weights, jumps, state["spots"], state["unknowns"], state["eigenvalues"]
+        )

@@ -57,6 +57,8 @@ def check(problem: Problem) -> None:
 def check_for_one_network(problem: Problem) -> None:
     """One smooth function on one convex polygon can do less than the pieces of the precise recipe."""
     remedy = "or use preset=precise."
+    if problem.constraints:
+        raise InputError(f"constraints: one smooth network takes none. Give u on an edge instead, {remedy}")
     for name in problem.bounds:
         raise InputError(f"unknowns.{name}: a deep network cannot keep to min and max. Remove them, {remedy}")
     for (label, condition), name in product(zip(problem.labels, problem.conditions, strict=True), problem.unknowns):
@@ -87,7 +89,6 @@ def _key(problem: Problem) -> str:
 
 
 def _check_symbols(problem: Problem) -> None:
-    fluxes = [flux.formula for flux in problem.fluxes.values()]
     if not problem.equation.has(*FIELD[1:]):
         lacks = "any derivative of u" if problem.equation.has(U) else "u"
         raise InputError(
@@ -95,16 +96,19 @@ def _check_symbols(problem: Problem) -> None:
             "Is a coefficient 0?"
         )
     coordinates = [part for vertex in problem.vertices for part in vertex]
-    formulas = [problem.equation, *problem.flux, *problem.edge_formulas, *coordinates]
+    formulas = [problem.equation, *problem.flux, *problem.edge_formulas, *coordinates, *problem.constraints]
     for name in problem.parameters:
         if not any(formula.has(Symbol(name)) for formula in formulas):
             raise InputError(f"parameters.{name} appears nowhere in the vertices, edges or equation. Use or remove it.")
     check_unknowns(problem)
-    if len(fluxes) == len(problem.conditions) and not any(formula.has(U) for formula in [problem.equation, *fluxes]):
+    if problem.floating and not problem.constraints:
         raise InputError(
             "boundary: every edge prescribes only u_n, so the problem fixes u only up to a constant. "
-            "Give u on one edge, or use a condition that contains u."
+            "Give u on one edge, use a condition that contains u, or add constraints: [mean(u) = 0]."
         )
+    if len(problem.constraints) > problem.floating:
+        free = "only a constant free. Keep one" if problem.floating else "nothing free. Remove that key"
+        raise InputError(f"constraints: {len(problem.constraints)} given, but the conditions leave {free}.")
 
 
 def _check_regions(problem: Problem) -> None:

@@ -20,7 +20,7 @@ def starting_level(problem: Problem) -> float:
     """
     if problem.guess is not None and problem.guess.is_Number:
         return float(problem.guess)
-    if not problem.fluxes or problem.modes:
+    if not problem.fluxes or problem.modes or problem.floating:
         return 0.0
     if problem.dirichlet:
         t = torch.linspace(0, 1, 17, dtype=torch.float64)

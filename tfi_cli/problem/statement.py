@@ -213,6 +213,12 @@ class Problem:
     def edge_formulas(self) -> list[Expr]:
         return list(dict.fromkeys(c.formula for c in self.conditions if isinstance(c, Value | Flux)))
 
+    @cached_property
+    def floating(self) -> bool:
+        """Whether adding a constant to a solution gives another."""
+        formulas = [self.equation, *self.flux, *self.edge_formulas]
+        return len(self.fluxes) == len(self.conditions) and not any(formula.has(U) for formula in formulas)
+
     @property
     def second_order(self) -> bool:
         return bool(self.equation.has(*SECOND))

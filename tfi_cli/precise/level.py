@@ -1,0 +1,54 @@
+"""Problems with fluxes alone, which fix u only up to a constant, and have no solution unless the fluxes balance."""
+
+from dataclasses import replace
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from tfi_cli.precise.patchwork import Patchwork
+from tfi_cli.precise.solution import Pieces
+
+BALANCED = 1e-6  # of all that flows
+NO_LEVEL = "no constant that is added to u meets the constraint. State one such as mean(u) = 0"
+
+
+def imbalance(work: Patchwork, weights: list[Tensor], leaks: np.ndarray) -> str | None:
+    """The residuals add up to the imbalance, whatever u is. It counts once own and fresh points agree on it."""
+    own = total = 0.0
+    for piece, part in zip(work.pieces, weights, strict=True):
+        assert piece.factor is not None
+        rows, flows = piece.rows, piece.factor.scales.flows
+        jets = piece.basis.jets(rows.points, work.equations.order, part, rows.slips)[:, 0]
+        own += float(rows.linearise(jets, work.numbers).residuals.numpy() @ flows)
+        total += float(np.abs(rows.linearise(0 * jets, work.numbers).residuals.numpy() * flows).sum())
+    if not abs(fresh := float(leaks.sum())) > max(BALANCED * total, 20 * abs(fresh - own)):
+        return None
+    return (
+        f"the fluxes do not balance the source: {abs(fresh):.4g} more {'leaves than enters' if fresh > 0 else 'enters than leaves'}"
+        f", of {total:.4g} in all. There is no steady state: correct them, or give u on an edge"
+    )
+
+
+def level_for(work: Patchwork, solution: Pieces, scale: float) -> float | None:
+    """The constant that meets the constraint when it is added, by the secant method."""
+    (constraint,), measure = solution.problem.constraints, work.recipe.measure
+    assert measure is not None
+    levels = [0.0, scale or 1.0]
+    misses = [measure(constraint, shifted(solution, level), {}) for level in levels]
+    while len(levels) < 40 and np.isfinite(misses[-2:]).all():
+        if abs(misses[-1]) <= 1e-14 * max(map(abs, misses[:2])) and misses[0] != misses[1]:
+            return levels[-1]
+        if abs(misses[-1] - misses[-2]) <= 1e-9 * abs(misses[-1]):
+            return None
+        step = -misses[-1] * (levels[-1] - levels[-2]) / (misses[-1] - misses[-2])
+        if len(levels) > 2 and abs(step) <= 1e-11 * max(scale, abs(levels[-1])):
+            return levels[-1] + step
+        levels.append(levels[-1] + step)
+        misses.append(measure(constraint, shifted(solution, levels[-1]), {}))
+    return None
+
+
+def shifted(solution: Pieces, level: float) -> Pieces:
+    weights = {cell: torch.cat([own[:1] + level, own[1:]]) for cell, own in solution.weights.items()}
+    return replace(solution, weights=weights, _glues={})
