@@ -16,7 +16,7 @@ from tfi_cli.formula.switches import SWITCHES, anchored, margin
 from tfi_cli.formula.symbols import CHANNELS, FIELD, PLACE, X, Y
 from tfi_cli.geometry.locate import Locator
 from tfi_cli.jet import Order
-from tfi_cli.precise.features import hidden_points, sharp_parts
+from tfi_cli.precise.features import find_hidden, sharp_parts
 from tfi_cli.precise.solution import Pieces
 from tfi_cli.problem.forms import in_channels
 from tfi_cli.problem.statement import Problem, Setting
@@ -108,7 +108,7 @@ class Sampler:
         patches, parts, found = self.patches, sharp_parts(self.formula), [np.empty((4, 0))]
         for i in range(len(patches) if parts else 0):
             corners = patches.apexes[i] + np.vstack([[0, 0], patches.legs[i], [0, 0]])[: 2 * patches.dimension]
-            units, shares = hidden_points(parts, corners, dict(zip(PLACE[2:], self._known[i], strict=True)))
+            units, shares, *_ = find_hidden(parts, corners, dict(zip(PLACE[2:], self._known[i], strict=True)))
             r, which = units[:, 0], np.full(len(units), i)
             sizes = shares * patches.sizes[i] * (2 * r if patches.dimension == 2 else 1)
             found.append(np.stack([which, patches.coordinate(which, r), units[:, -1], sizes]))

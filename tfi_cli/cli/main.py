@@ -89,7 +89,7 @@ def _parse(words: list[str]) -> tuple[str, argparse.Namespace]:
         rest = words[: words.index(command)] + words[words.index(command) + 1 :]
         return command, parser_of(command).parse_intermixed_args(rest)
     listing = "\n".join(f"  {name:9}{description}" for name, description in COMMANDS.items())
-    description = f"Solve PDEs on convex polygons, with exact Dirichlet conditions.\n\ncommands:\n{listing}"
+    description = f"Solve PDEs on plane shapes, with exact Dirichlet conditions.\n\ncommands:\n{listing}"
     parser = argparse.ArgumentParser("tfi", None, description, EXAMPLES, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--version", action="version", version=f"tfi {__version__}")
     parser.add_argument("command", choices=COMMANDS, metavar="COMMAND", help="see tfi COMMAND --help")

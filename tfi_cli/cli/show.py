@@ -54,9 +54,8 @@ def main(arguments: Namespace) -> int:
     if len(edges) > MOST_EDGES:
         print(f"  and {len(edges) - MOST_EDGES:,} more edges")
     for name, region in regions_of(plan.settings.geometry).items():
-        print(
-            f"  region {name}: {', '.join(f'{key} = {value}' for key, value in region.constants.items()) or 'no constants'}"
-        )
+        constants = ", ".join(f"{key} = {value}" for key, value in region.constants.items())
+        print(f"  region {name}: {constants or 'no constants'}")
     for warning in [*problem.warnings, *slipped_signs(problem)]:
         print(f"warning: {renamed(warning, *problem.fields)}", file=sys.stderr)
     for name, png in pictures:

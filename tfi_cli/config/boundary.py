@@ -43,7 +43,7 @@ def _named(name: str, entry: Any, groups: Mapping[str, list[int]], names: Names)
         return [(edge, condition) for edge in groups[name]]
     if len(entries := items(entry)) != len(groups[name]):
         raise InputError(
-            f"{key} has {len(entries)} entries, but {name} has {len(groups[name])} edges. Give one for each, or for all."
+            f"{key} has {len(entries)} entries, but {name} has {len(groups[name])} edges. Give one, or one each."
         )
     return each(lambda edge, own: (edge, _condition(own, key, names)), groups[name], entries)
 

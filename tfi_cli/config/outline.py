@@ -50,7 +50,8 @@ def read_outline(settings: Settings, shape_names: Names, edge_names: Names, typi
     for name, edges in groups.items():
         for edge in edges:
             entries[edge][1].add(name)
-    kept, sides, holes = [], [], {}
+    kept, sides = [], []
+    holes: dict[str, int] = {}
     for (name, loop), span, own in zip(loops.items(), spans.values(), turning, strict=True):
         own = _kept(loop, own, entries[span.start : span.stop])
         kept += [span[i] for i in own]

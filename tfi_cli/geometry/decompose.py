@@ -66,7 +66,7 @@ def _cost(corners: np.ndarray, pending: Pending, vertex: np.ndarray, directions:
     return (
         length / np.ptp(corners, axis=0).max()
         + 2 * imbalance
-        - 0.4 * along.any(axis=1)
+        - 0.4 * np.any(along, axis=1)
         + 4 * np.maximum(0.7 - grazing, 0)
         + 0.2 * (missing < 0.05)
     )

@@ -48,23 +48,17 @@ def crowded(count: int, first: int = 1, last: int = 1) -> tuple[np.ndarray, np.n
 
 @dataclass(frozen=True)
 class Grading:
-    """How nodes crowd into the vertices.
+    """How nodes crowd into the vertices: `per_fold` more in each factor e of the distance, down to the clearance."""
 
-    t -> t^`power` smooths a power of the distance r for a Gauss rule. `per_fold` more nodes fall in each factor e of r,
-    down to the vertex's `finest` (n,) length, or else its clearance.
-    """
-
-    power: float = 1.0
     per_fold: float = 2.0
-    finest: np.ndarray | None = None
 
     def rule(self, polygon: Polygon, vertex: int, length: float, count: float) -> tuple[np.ndarray, np.ndarray]:
         """Nodes s and weights on [0, 1], for a segment from the vertex, with density count + per_fold / (s + near)."""
-        near = (polygon.clearances if self.finest is None else self.finest)[vertex] / length
+        near = polygon.clearances[vertex] / length
         folds = np.log1p(1 / near)
         total = count + self.per_fold * folds
         t, weights = gauss(round(total))
-        target, y = total * t**self.power, np.minimum(folds, total * t**self.power / (count * near + self.per_fold))
+        target, y = total * t, np.minimum(folds, total * t / (count * near + self.per_fold))
         for _ in range(40):  # Newton's method for y = log(1 + s / near), from above
             step = (count * near * np.expm1(y) + self.per_fold * y - target) / (
                 count * near * np.exp(y) + self.per_fold
@@ -73,10 +67,11 @@ class Grading:
             if (np.abs(step) < 1e-9 * y).all():
                 break
         s = near * np.expm1(y)
-        return s, weights * self.power * t ** (self.power - 1) * total / (count + self.per_fold / (s + near))
+        return s, weights * total / (count + self.per_fold / (s + near))
 
 
 PLAIN = Grading()
+LEAST_NODES = 4
 
 
 def bilinear(corners: np.ndarray, s: np.ndarray, t: np.ndarray) -> Rule:
@@ -106,20 +101,22 @@ def tensor_rule(polygon: Polygon, count: int, powers: list[int] | None = None) -
     return Rule.joined(rules)
 
 
-def corner_rule(polygon: Polygon, count: int, grading: Grading = PLAIN, least: int = 4) -> Rule:
+def corner_rule(polygon: Polygon, count: int) -> Rule:
     """About `count` points: a tensor Gauss grid on each quadrilateral (vertex, midpoint, centre, midpoint).
 
-    Each direction gets `least` nodes, and more in proportion to its length.
+    Each direction gets LEAST_NODES, and more in proportion to its length.
     """
     middles = polygon.vertices + polygon.sides / 2
     patches = np.stack(np.broadcast_arrays(polygon.vertices, middles, polygon.centre, np.roll(middles, 1, 0)), axis=1)
     sides = np.linalg.norm(np.roll(patches, -1, axis=1) - patches, axis=2) / polygon.diameter
     spans = np.maximum(sides[:, :2], sides[:, 2:])
-    density = max(np.roots([spans.prod(axis=1).sum(), least * spans.sum(), len(polygon) * least**2 - count]).real)
+    density = max(
+        np.roots([spans.prod(axis=1).sum(), LEAST_NODES * spans.sum(), len(polygon) * LEAST_NODES**2 - count]).real
+    )
     rules = []
     for vertex, (patch, span) in enumerate(zip(patches, spans, strict=True)):
         (s, ds), (t, dt) = (
-            grading.rule(polygon, vertex, a * polygon.diameter, least + max(density, 0) * a) for a in span
+            PLAIN.rule(polygon, vertex, a * polygon.diameter, LEAST_NODES + max(density, 0) * a) for a in span
         )
         grid = bilinear(patch, s, t)
         rules.append(Rule(grid.points, grid.weights * np.outer(ds, dt).ravel()))

@@ -40,13 +40,10 @@ def train(problem: Problem, recipe: Recipe, observer: Observer, state: State | N
 
 def restore(problem: Problem, recipe: Recipe, state: State) -> Solved:
     """In format 1, the precise recipe gave a Model with no network, or a FirstFamily of those."""
-    for key, build in {
-        "partition": Pieces.restore,
-        "solutions": Family.restore,
-        "members": FirstFamily.restore,
-    }.items():
-        if key in state:
-            return build(problem, recipe.kind, state)
+    if "partition" in state:
+        return Pieces.restore(problem, recipe.kind, state)
+    if "counts" in state:
+        return (Family if "solutions" in state else FirstFamily).restore(problem, recipe.kind, state)
     network = recipe.fresh_network(problem).eval() if isinstance(recipe, Deep) else None
     return Model.restore(problem, recipe.kind, network, state)
 

@@ -29,7 +29,7 @@ class Powers:
     f_p = (w^p - w^k) / (p - k), with k the integer nearest p. It differs from w^p by a polynomial, stays well
     conditioned as p nears k, and becomes w^k log w there. For p < 0 it is w^p.
 
-    `origins` has a row (x, y, Re frame, Im frame) for each vertex, and `terms` a row (vertex, p, n, whether Re is used).
+    `origins` has rows (x, y, Re frame, Im frame), and `terms` rows (origin, p, n, whether Re is used).
     """
 
     origins: Tensor

@@ -41,7 +41,8 @@ class Trace(NamedTuple):
     @classmethod
     def of(cls, function: Callable[[np.ndarray], np.ndarray], noise: Callable[[np.ndarray], np.ndarray]) -> "Trace":
         """On [0, 1], to within the `noise` at each place."""
-        ends, parts = np.stack([_FIRST[:-1], _FIRST[1:]], axis=1), []
+        ends = np.stack([_FIRST[:-1], _FIRST[1:]], axis=1)
+        parts: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
         while len(ends):
             middles, halves = ends.mean(axis=1), (ends[:, 1] - ends[:, 0]) / 2
             series = function((middles[:, None] + halves[:, None] * _NODES).ravel()).reshape(-1, 8) @ _SERIES.T

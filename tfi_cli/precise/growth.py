@@ -175,7 +175,7 @@ class Growth:
 
 
 def _if_smooth(problem: Problem, recipe: Precise, solver: Solver) -> Growth | None:
-    """A layered wall or a made-up solution has no singularity, and needs none of the grading that guards against one."""
+    """A layered wall or a made-up solution has no singularity, and needs no grading to guard against one."""
     cells, graded = problem.cells.partition, first_layout(problem)[2]
     if problem.modes or len(graded.cycles) < 3 * len(cells.cycles) + 4 or max(map(len, cells.corners.values())) > 8:
         return None

@@ -59,5 +59,5 @@ def spots(piece: Piece) -> Iterator[tuple[float, float, float]]:
             together = np.hypot(*(boxes[:, 0] - boxes[0, 0]).T) <= reach
             low, high = boxes[together].min(axis=(0, 1)), boxes[together].max(axis=(0, 1))
             if (size := (high - low).max() / 2) < limit and hidden.is_peak((low + high) / 2, size):
-                yield *((low + high) / 2).tolist(), float(max(size, limit / 300))
+                yield float(low[0] + high[0]) / 2, float(low[1] + high[1]) / 2, float(max(size, limit / 300))
             boxes = boxes[~together]

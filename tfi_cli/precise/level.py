@@ -24,9 +24,10 @@ def imbalance(work: Patchwork, weights: list[Tensor], leaks: np.ndarray) -> str 
         total += float(np.abs(rows.linearise(0 * jets, work.numbers).residuals.numpy() * flows).sum())
     if not abs(fresh := float(leaks.sum())) > max(BALANCED * total, 20 * abs(fresh - own)):
         return None
+    excess = "leaves than enters" if fresh > 0 else "enters than leaves"
     return (
-        f"the fluxes do not balance the source: {abs(fresh):.4g} more {'leaves than enters' if fresh > 0 else 'enters than leaves'}"
-        f", of {total:.4g} in all. There is no steady state: correct them, or give u on an edge"
+        f"the fluxes do not balance the source: {abs(fresh):.4g} more {excess}, of {total:.4g} in all. "
+        "There is no steady state: correct them, or give u on an edge"
     )
 
 

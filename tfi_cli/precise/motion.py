@@ -115,7 +115,7 @@ class Motion:
 
 @dataclass(frozen=True, eq=False)
 class Material:
-    """Points, as the `holders` among some triangles and their barycentric `coordinates` (M, 2) from the first corner."""
+    """Points, as their `holders` among some triangles and their `coordinates` (M, 2) along the legs of those."""
 
     holders: np.ndarray
     coordinates: np.ndarray

@@ -42,7 +42,7 @@ class Operator:
 
     def _shared(self, loads: Tensor) -> Tensor:
         shared, residuals = loads.new_zeros(self.count, loads.shape[1]), loads
-        direction, before, floor = shared, 1.0, 1e-33 * loads.square().sum(0)
+        direction, before, floor = shared, loads.new_ones(1), 1e-33 * loads.square().sum(0)
         for _ in range(MOST_STEPS if self.count else 0):
             steered = self.frontal.solve(gradient := self._transposed(residuals))
             gain = (gradient * steered).sum(0)

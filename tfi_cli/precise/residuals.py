@@ -29,7 +29,7 @@ class Residuals(NamedTuple):
 
 
 class _Side(NamedTuple):
-    """One piece's view of a block: `span` is its length for the size of that piece, and `partner` multiplies it in a work."""
+    """One piece's view of a block, which is `span` long for that piece's size. Times `partner`, it is a work."""
 
     piece: int
     residuals: np.ndarray
@@ -81,7 +81,8 @@ def _harm(work: Patchwork, piece: Piece, stiffnesses: dict[int, float]) -> float
 def fresh_residuals(work: Patchwork, weights: list[Tensor], numbers: Tensor) -> Residuals:
     """`numbers` (n, K, 1) are those of each function."""
     shape, jumps, loss = (len(work.pieces), weights[0].shape[1]), set(work.vertices.jumps), 0.0
-    found, waiting = Residuals(np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape[1]), 0.0), {}
+    found = Residuals(np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape[1]), 0.0)
+    waiting: dict[tuple[tuple[int, int], str], _Side] = {}
     inner_works = np.zeros(shape)
     stiffnesses = {p.cell: p.factor.scales.k * p.polygon.width for p in work.pieces if p.factor}
     for i, (piece, own) in enumerate(zip(work.pieces, weights, strict=True)):

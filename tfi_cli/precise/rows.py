@@ -171,7 +171,7 @@ class Rows:
         with the conductivity, and on a segment that is long for the piece's area with length^2 / area times that.
         """
         inner, slopes = slice(0, self.inner), np.abs(mix.numpy())
-        laplacian, xx, xy = *mix.numpy()[3:, inner], *[0.0] * (6 - len(mix))
+        laplacian, xx, xy = [*mix.numpy()[3:, inner], np.zeros(1), np.zeros(1)][:3]
         matrix, roundness = np.eye(2), 1.0
         if self.equations.anisotropic:
             (matrix,), (roundness,) = stretch(*(part.mean(keepdims=True) for part in (laplacian + xx, xy, laplacian)))

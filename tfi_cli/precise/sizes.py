@@ -29,7 +29,7 @@ class LeastSquares:
 
 
 class Size(NamedTuple):
-    """`units` with wavenumbers up to `radius`, where the piece has the radius 1. Corner functions go up to r^`order`."""
+    """`units` with wavenumbers up to `radius`, on a piece of radius 1. Corner functions go up to r^`order`."""
 
     units: int
     radius: float
@@ -61,7 +61,7 @@ class Precise:
 
     @property
     def ridge(self) -> float:
-        """Times each column's norm. It keeps the weights, and so the rounding in u, as small as the tolerance allows."""
+        """Times each column's norm. It keeps the weights, and so the rounding in u, small."""
         return max(2e-15, self.tolerance * 3e-5)
 
     def first_level(self, pieces: int) -> int:

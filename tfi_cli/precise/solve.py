@@ -16,6 +16,8 @@ from tfi_cli.precise.sizes import Precise
 from tfi_cli.problem.statement import Problem
 from tfi_cli.progress import Observer, Outcome, State
 
+MOST_POINTS = 1_000_000
+
 
 def check_precise(problem: Problem, recipe: Precise) -> None:
     for member in map(problem.at, problem.settings([0, 1])):
@@ -36,6 +38,11 @@ def check_precise(problem: Problem, recipe: Precise) -> None:
                 f"optimizer.max_megabytes: {recipe.optimizer.max_megabytes:g} is too little for the first "
                 f"{count:,} piece(s), which need {needed:,.0f}. Raise it, or "
                 + ("lower network.units." if recipe.wide.units else "simplify the shape.")
+            )
+        if isinstance(points := getattr(recipe.sampler, "points", None), int) and count * points > MOST_POINTS:
+            raise InputError(
+                f"sampler.points: {points:,} on each of {count:,} piece(s) do not fit in memory. "
+                f"Use at most {MOST_POINTS // count:,}."
             )
     if problem.parameters:
         Motion.of(problem)

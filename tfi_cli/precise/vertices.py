@@ -105,13 +105,13 @@ def _clearances(cells: Cells, points: np.ndarray) -> np.ndarray:
 
 
 def _ends(equations: Equations, segments: list[Segment], end: int, numbers: Tensor) -> np.ndarray:
-    """At one end of each segment of the boundary: the condition's residual for a flat u, and its slopes by u and u_n."""
+    """At one end of each segment of the boundary: the residual for a flat u, and its slopes by u and u_n."""
     partition, found = equations.problem.cells.partition, np.zeros((len(segments), 3))
     for i, segment in enumerate(segments):
         form = equations.compiled(equations.residuals[partition.edges[segment]])
         place = edge_place(equations, partition, segment, partition.at(segment)[end][None])
         flat = place.new_tensor([[equations.level], [0], [0]])
-        value, slopes, _ = form(flat[form.channels], numbers, form.table_of(place))
+        value, slopes, _ = form(flat[form.channels], numbers, form.table_of(place.unbind()))
         mix = np.zeros(3)
         mix[form.channels] = slopes[:, 0].numpy()
         found[i] = float(value[0]), mix[0], np.hypot(*mix[1:])

@@ -74,7 +74,7 @@ def check_for_one_network(problem: Problem) -> None:
             if (point := _find_jump(moved, part, 2)) is not None:
                 raise InputError(
                     f"{_key(problem)}: a coefficient under div is discontinuous near {_near(point)}, and one smooth "
-                    f"network cannot meet the interface condition. Smooth the step, as in tanh((x - 0.5)/0.05), {remedy}"
+                    f"network cannot meet the interface condition. Smooth the step with tanh, {remedy}"
                 )
 
     _for_members(problem, test)

@@ -48,10 +48,12 @@ def _edges(axes: Any, member: Problem) -> list[Any]:
     ends, handles = np.stack([member.domain.vertices, member.domain.vertices[member.domain.following]], axis=1), []
     for place, (name, edges) in enumerate(list(member.names.items())[:MOST_NAMES]):
         colour = f"C{(0, 2, 4, 5, 6, 8, 9, 1)[place]}"
-        handles.append(axes.add_collection(LineCollection(ends[list(edges)], colors=colour, linewidths=4, label=name)))
+        handles.append(
+            axes.add_collection(LineCollection([ends[i] for i in edges], colors=colour, linewidths=4, label=name))
+        )
     if member.fluxes:
-        style = {"colors": "C3", "linestyles": "--", "linewidths": 2, "label": "flux edge"}
-        handles.append(axes.add_collection(LineCollection(ends[list(member.fluxes)], **style)))
+        style: dict[str, Any] = {"colors": "C3", "linestyles": "--", "linewidths": 2, "label": "flux edge"}
+        handles.append(axes.add_collection(LineCollection([ends[i] for i in member.fluxes], **style)))
     return handles
 
 

@@ -26,7 +26,7 @@ def select(channels: list[int], points: Tensor) -> Tensor:
 
 
 class Expansion(nn.Module):
-    """The s_j are sine units, corner functions and poles.
+    """The s_j are corner functions and, in run folders of format 1, sine units and poles, which are never trained.
 
     L sees the trace of S as a Chebyshev series, where the literal formula would cost 2n more passes over thousands of
     units. On a Dirichlet edge that formula is S - S, so the value there is 0, without the rounding of either term.
@@ -70,10 +70,10 @@ class Expansion(nn.Module):
 
     def columns(self, points: Tensor, mix: Tensor) -> Tensor:
         """k combinations `mix` (k, channels, M) of the channels of every s_j: shape (k, len, M)."""
+        assert self.corners is not None and len(self.corners) == len(self)
         columns = points.new_empty(len(mix), len(self), len(points))
         for rows in self._chunks(len(points)):
-            for family, block in zip(self.families, columns.split(self.sizes, dim=1), strict=True):
-                block[..., rows] = family.mixed(points[rows], mix[..., rows])
+            columns[..., rows] = self.corners.mixed(points[rows], mix[..., rows])
         return columns
 
     def lifted_columns(self, blend: Blend, mix: Tensor) -> Tensor:
@@ -119,14 +119,6 @@ class Expansion(nn.Module):
         series = {edge: resolve(edge) for edge in self.lifting.edges}
         self._sum = None if tracked else (c.detach().clone(), series)
         return series
-
-    def trace_error(self) -> float:
-        """How far the Chebyshev series are from the traces that they stand for."""
-        t, worst = like(chebyshev.nodes(100), self.coefficients), 0.0
-        for edge, series in self._series().items():
-            trace = self.plain(self.lifting.polygon.along(edge, t), Order.VALUE).value
-            worst = max(worst, float((series @ chebyshev.polynomials(t, len(series)) - trace).abs().max()))
-        return worst
 
     def jet(self, blend: Blend) -> Jet:
         """S - L[S]."""

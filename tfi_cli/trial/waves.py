@@ -1,9 +1,8 @@
-"""The wide sine layer."""
+"""The size of the wide sine layer, and the one layer that run folders of format 1 hold."""
 
 from dataclasses import dataclass
 from typing import Annotated
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -21,7 +20,7 @@ class Wide:
 
 
 class SineLayer(nn.Module):
-    """Units sin(omega_j . (x - centre) + phase_j), whose weights are drawn and never trained.
+    """Units sin(omega_j . (x - centre) + phase_j), whose weights were drawn and never trained.
 
     Since x = sum_i lambda_i vertex_i, this is a layer on lambda with the weights omega_j . (vertex_i - centre).
     """
@@ -35,15 +34,6 @@ class SineLayer(nn.Module):
         self.register_buffer("frequencies", frequencies)
         self.register_buffer("phases", phases)
 
-    @classmethod
-    def draw(cls, polygon: Polygon, units: int, wavenumber: float, rng: np.random.Generator) -> "SineLayer":
-        """Frequencies spread evenly over a disc, as the seeds of a sunflower, turned and phased at random."""
-        j = np.arange(units) + rng.random()
-        lengths = wavenumber * np.sqrt((j + 0.5) / (units + 0.5))
-        angles = np.pi * ((5**0.5 - 1) / 2 * j + rng.random())
-        frequencies = lengths[:, None] * np.stack([np.cos(angles), np.sin(angles)], axis=1)
-        return cls(polygon, torch.tensor(frequencies), torch.tensor(rng.uniform(0, 2 * np.pi, (units, 1))))
-
     def __len__(self) -> int:
         return len(self.phases)
 
@@ -56,13 +46,6 @@ class SineLayer(nn.Module):
         zero = torch.zeros_like(a)
         sine = torch.stack([zero + 1, zero, zero, -a * a - b * b, -a * a, -a * b])
         return sine[:order], torch.stack([zero, a, b, zero, zero, zero])[:order]
-
-    def mixed(self, points: Tensor, mix: Tensor) -> Tensor:
-        angles, (sine, cosine) = self._angles(points), self._factors(mix.shape[1])
-        columns = torch.bmm(sine.T.expand(len(mix), -1, -1), mix).mul_(angles.sin())
-        if mix[:, 1:3].any():
-            columns.addcmul_(torch.bmm(cosine.T.expand(len(mix), -1, -1), mix), angles.cos_())
-        return columns
 
     def combined(self, points: Tensor, order: Order, coefficients: Tensor) -> Jet:
         angles, (sine, cosine) = self._angles(points), self._factors(order)
