@@ -77,14 +77,11 @@ def processes(scratch: str) -> str:
     np.savetxt(f"{scratch}/points.csv", np.random.default_rng(0).random((10**6, 2)), "%.8f", ",")
     seconds, peak = process(*TFI, "predict", f"{scratch}/run", f"{scratch}/points.csv", "-o", f"{scratch}/u.csv")
     rows.append(["`tfi predict` on it, a million points to CSV", f"{seconds:.1f}", f"{peak:.0f}"])
-    for label, words in {
-        "Training alone: 100 Adam epochs": ["optimizer.adam.epochs=100", "optimizer.lbfgs.epochs=0", "tolerance=1"],
-        "Training alone: `precise` with `max_megabytes=32`": ["preset=precise", "optimizer.max_megabytes=32"],
-    }.items():
-        for points in (10_000, 100_000):
-            peak = process(*run, *words, f"sampler.points={points}")[1]
-            seconds = RunFolder.open(f"{scratch}/run").result()["seconds"]["train"]
-            rows.append([f"{label}, {points:,} points", f"{seconds:.2f}", f"{peak:.0f}"])
+    for points in (10_000, 100_000):
+        words = ["optimizer.adam.epochs=100", "optimizer.lbfgs.epochs=0", "tolerance=1", f"sampler.points={points}"]
+        peak = process(*run, *words)[1]
+        seconds = RunFolder.open(f"{scratch}/run").result()["seconds"]["train"]
+        rows.append([f"Training alone: 100 Adam epochs, {points:,} points", f"{seconds:.2f}", f"{peak:.0f}"])
     return table(["Process", "Seconds", "Peak MB"], rows)
 
 

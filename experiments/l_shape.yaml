@@ -1,4 +1,4 @@
-# Laplace's equation beside a reentrant corner. u(0.99, 0.99) = 1.0267919261073 (Gopal and Trefethen, 2019).
+# Laplace's equation beside a reentrant corner. u(0.99, 0.99) = 1.0267919261073 (Gopal and Trefethen).
 geometry:
   vertices: [[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]]
 boundary:

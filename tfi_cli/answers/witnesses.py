@@ -18,6 +18,7 @@ from tfi_cli.jet import Order
 from tfi_cli.precise.eigen import modes
 from tfi_cli.precise.forward import forward
 from tfi_cli.precise.grading import cut_across, long_axis
+from tfi_cli.precise.level import levelled
 from tfi_cli.precise.patchwork import Patchwork
 from tfi_cli.precise.sizes import QUICK
 from tfi_cli.precise.solution import Pieces
@@ -65,7 +66,7 @@ def finer(solution: Pieces, problem: Problem, megabytes: float) -> Pieces | None
     if sum(piece.megabytes for piece in work.pieces) > megabytes:
         work = _patchwork(solution, problem, -1)
     found = (modes if problem.modes else forward)(work, solution, 1e-14 if problem.modes else 1e-11)
-    return None if found.fault else found.solution
+    return None if found.fault else levelled(work, found.solution)
 
 
 def _sharing(eigenvalues: list[float], mode: int, relative: float) -> np.ndarray:

@@ -44,25 +44,38 @@ class Powers:
         pairs, which = np.unique(self.terms[:, :2].numpy(), axis=0, return_inverse=True)
         return torch.tensor(pairs[:, 0]).long(), torch.tensor(pairs[:, 1:]), torch.tensor(which.ravel())
 
-    def _derivatives(self, w: Tensor, order: Order) -> list[Tensor]:
+    @cached_property
+    def _gaps(self) -> tuple[Tensor, Tensor, Tensor]:
+        """The same for p - k, which most f_p of a vertex share with others."""
         vertex, p, _ = self._distinct
+        gaps = torch.where(p == p.round(), 1e-20, p - p.round())
+        keys = np.column_stack([vertex, gaps.numpy().round(13)])
+        _, first, which = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        return vertex[first], gaps[first], torch.tensor(which.ravel())
+
+    def _derivatives(self, w: Tensor, order: Order) -> list[Tensor]:
+        (vertex, p, _), (owner, gap, shared) = self._distinct, self._gaps
         k, apex = p.round(), w == 0
         w = torch.where(apex, HAIR, w)
-        log_r, t = ((w.real**2 + w.imag**2).log() / 2)[vertex], w.angle()[vertex]
+        x, y = torch.view_as_real(w).movedim(2, 0).contiguous()
+        squares = x * x + y * y
+        inverse = torch.complex(x / squares, -y / squares)
         # (w^gap - 1) / gap without cancellation, in real arithmetic, which torch vectorises.
-        gap = torch.where(p == k, 1e-20, p - k)
-        grown, sine, cosine = torch.expm1(gap * log_r), torch.sin(gap / 2 * t), torch.cos(gap / 2 * t)
-        swing = 2 * (1 + grown) * sine
-        quotient = torch.complex((grown - swing * sine) / gap, swing * cosine / gap)
-        lead = torch.where(p < 0, p, k)
-        size, turn = torch.exp(lead * log_r), lead * t
-        power = torch.complex(size * turn.cos(), size * turn.sin())
+        grown, half = torch.expm1(gap / 2 * squares.log()[owner]), gap / 2 * torch.atan2(y, x)[owner]
+        swing = 2 * (1 + grown) * (sine := half.sin())
+        quotient = torch.complex((grown - swing * sine) / gap, swing * half.cos() / gap)[shared]
+        ladder, lowest = [torch.ones_like(w)], min(int(k.min()), 0)
+        for _ in range(int(k.max())):
+            ladder.append(ladder[-1] * w)
+        for _ in range(-lowest):
+            ladder.insert(0, ladder[0] * inverse)
+        power, gap = torch.stack(ladder)[k[:, 0].long() - lowest, vertex], gap[shared]
         f = power * quotient
         if (poles := p[:, 0] < 0).any():
-            f[poles], power[poles] = power[poles], 0
+            f[poles], power[poles] = power[poles] + gap[poles] * f[poles], 0
         derivatives = [f]
         if order > Order.VALUE:
-            inverse = (1 / w)[vertex]
+            inverse = inverse[vertex]
             derivatives.append((p * f + power) * inverse)
         if order > Order.GRADIENT:
             derivatives.append((p * (p - 1) * f + (p + k - 1) * power) * inverse * inverse)

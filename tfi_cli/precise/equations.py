@@ -19,7 +19,7 @@ from tfi_cli.problem.conditions import Flux, Value
 from tfi_cli.problem.forms import Form, compile_form
 from tfi_cli.problem.start import starting_level
 from tfi_cli.problem.statement import Problem
-from tfi_cli.problem.structure import has_harmonic_corners
+from tfi_cli.problem.structure import has_harmonic_corners, must_balance
 
 
 def place_of(points: np.ndarray, anchors: np.ndarray, material: np.ndarray | float) -> Tensor:
@@ -132,6 +132,10 @@ class Equations:
             return 0.0 if self.linear else starting_level(self.problem)
         t = torch.linspace(0.02, 0.98, 17, dtype=torch.float64)
         return float(torch.cat([values(t) for values in member.dirichlet.values()]).mean())
+
+    @cached_property
+    def must_balance(self) -> bool:
+        return must_balance(self.problem)
 
     @cached_property
     def pin(self) -> np.ndarray:

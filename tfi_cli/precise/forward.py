@@ -5,7 +5,7 @@ from math import inf
 import numpy as np
 
 from tfi_cli.precise.growth import Round
-from tfi_cli.precise.level import NO_LEVEL, imbalance, level_for, shifted
+from tfi_cli.precise.level import imbalance
 from tfi_cli.precise.newton import NOT_FINITE, newton
 from tfi_cli.precise.patchwork import Patchwork
 from tfi_cli.precise.residuals import SAFETY, amplification, fresh_residuals, pollution
@@ -23,12 +23,10 @@ def forward(work: Patchwork, start: Pieces | None, tolerance: float) -> Round:
     errors, leaks, peak = residuals.errors[:, 0], residuals.leaks[:, 0], float(residuals.peaks[0])
     if fault or not np.isfinite([errors, leaks]).all():
         return Round(solution, np.nan_to_num(errors, nan=1, posinf=1), residuals.loss, inf, inf, fault or NOT_FINITE)
-    if work.equations.problem.floating:  # the level takes on an error of its own
-        level, errors = level_for(work, solution, peak), 2 * errors
-        if fault := imbalance(work, weights, leaks) or (NO_LEVEL if level is None else None):
+    if work.equations.problem.floating:  # the level that is yet to be set takes on an error of its own
+        errors, peak = 2 * errors, peak / 2
+        if fault := imbalance(work, leaks):
             return Round(solution, errors, residuals.loss, inf, inf, fault)
-        solution = shifted(solution, level or 0)
-        peak = max(float(piece.samples(solution.weights[piece.cell]).abs().max()) for piece in work.pieces)
     growth, afar = amplification(work, operator), pollution(work, operator, leaks)
     errors = SAFETY * errors * max(1, growth / 300)
     estimate = float(errors.max()) + 2 * afar + 16 * peak * domain.resolution / domain.diameter

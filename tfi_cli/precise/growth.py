@@ -10,6 +10,7 @@ import numpy as np
 import torch
 
 from tfi_cli.jet import Order
+from tfi_cli.precise.level import NO_LEVEL, levelled
 from tfi_cli.precise.patchwork import Patchwork, first_layout
 from tfi_cli.precise.refinement import refine
 from tfi_cli.precise.sizes import Precise
@@ -36,11 +37,6 @@ class Round:
     def export(self) -> State:
         plain = {name: getattr(self, name) for name in ("loss", "estimate", "relative", "fault")}
         return plain | {"solution": self.solution.export(), "blame": self.blame.tolist()}
-
-    def outcome(self, reason: str, interrupted: bool = False) -> Outcome:
-        if self.fault:
-            return Outcome(self.solution, self.loss, self.fault, interrupted=interrupted, failed=True)
-        return Outcome(self.solution, self.loss, reason, self.estimate, self.relative, interrupted)
 
 
 Solver = Callable[[Patchwork, Pieces | None, float], Round]
@@ -158,14 +154,22 @@ class Growth:
         assert self.last is not None
         while not (reason := self._reason_to_stop(tolerance, self.entries[first:])):
             if observer.checkpoint(self.export):
-                return self.last.outcome(f"stopped on request after {len(self.entries)} solves", interrupted=True)
+                return self._outcome(f"stopped on request after {len(self.entries)} solves", interrupted=True)
             reason, megabytes = self._reason_not_to_refine(tolerance, deadline)
             if reason:
                 break
             self.solve(tolerance, megabytes)
             self.report(observer)
         observer.checkpoint(self.export)
-        return self.last.outcome(reason)
+        return self._outcome(reason)
+
+    def _outcome(self, reason: str, interrupted: bool = False) -> Outcome:
+        last = self.last
+        assert last is not None
+        solution = last.solution if last.fault or last.relative > 0.1 else levelled(self.work, last.solution)
+        if last.fault or solution is None:
+            return Outcome(last.solution, last.loss, last.fault or NO_LEVEL, interrupted=interrupted, failed=True)
+        return Outcome(solution, last.loss, reason, last.estimate, last.relative, interrupted)
 
     def report(self, observer: Observer) -> None:
         found = self.last

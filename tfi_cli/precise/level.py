@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import torch
-from torch import Tensor
 
+from tfi_cli.precise.newton import first_jets, linearised
 from tfi_cli.precise.patchwork import Patchwork
 from tfi_cli.precise.solution import Pieces
 
@@ -13,15 +13,14 @@ BALANCED = 1e-6  # of all that flows
 NO_LEVEL = "no constant that is added to u meets the constraint. State one such as mean(u) = 0"
 
 
-def imbalance(work: Patchwork, weights: list[Tensor], leaks: np.ndarray) -> str | None:
+def imbalance(work: Patchwork, leaks: np.ndarray) -> str | None:
     """The residuals add up to the imbalance, whatever u is. It counts once own and fresh points agree on it."""
-    own = total = 0.0
-    for piece, part in zip(work.pieces, weights, strict=True):
-        assert piece.factor is not None
-        rows, flows = piece.rows, piece.factor.scales.flows
-        jets = piece.basis.jets(rows.points, work.equations.order, part, rows.slips)[:, 0]
-        own += float(rows.linearise(jets, work.numbers).residuals.numpy() @ flows)
-        total += float(np.abs(rows.linearise(0 * jets, work.numbers).residuals.numpy() * flows).sum())
+    if not work.equations.must_balance:
+        return None
+    forms = linearised(work, first_jets(work, None))
+    pairs = zip(forms, work.pieces, strict=True)
+    flows = np.concatenate([form.residuals.numpy() * p.factor.scales.flows for form, p in pairs if p.factor])
+    own, total = flows.sum(), np.abs(flows).sum()
     if not abs(fresh := float(leaks.sum())) > max(BALANCED * total, 20 * abs(fresh - own)):
         return None
     excess = "leaves than enters" if fresh > 0 else "enters than leaves"
@@ -53,3 +52,11 @@ def level_for(work: Patchwork, solution: Pieces, scale: float) -> float | None:
 def shifted(solution: Pieces, level: float) -> Pieces:
     weights = {cell: torch.cat([own[:1] + level, own[1:]]) for cell, own in solution.weights.items()}
     return replace(solution, weights=weights, _glues={})
+
+
+def levelled(work: Patchwork, solution: Pieces) -> Pieces | None:
+    """At the level that the problem's constraint sets, if it has one."""
+    if not solution.problem.floating:
+        return solution
+    level = level_for(work, solution, max(float(p.samples(solution.weights[p.cell]).abs().max()) for p in work.pieces))
+    return None if level is None else shifted(solution, level)

@@ -70,7 +70,8 @@ def _iterate(work: Patchwork, jets: list[Tensor], tolerance: float, slack: float
         degenerate = iteration == 0 and not work.equations.linear and _is_degenerate(work, forms)
         operator = work.operator(jets, [form.mix for form in forms], stale)
         own = [(factor.mix * u).sum(0) for factor, u in zip(operator.factors, jets, strict=True)]
-        weights = operator.solve([(a - form.residuals)[:, None] for a, form in zip(own, forms, strict=True)])
+        loads = [(a - form.residuals)[:, None] for a, form in zip(own, forms, strict=True)]
+        weights = operator.solve(operator.balanced(loads) if work.equations.must_balance else loads)
         if not all(form.residuals.isfinite().all() for form in forms):
             return Forward([part.nan_to_num(0, 0, 0) for part in weights], operator, NOT_FINITE)
         if work.equations.linear:

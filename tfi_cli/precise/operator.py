@@ -62,6 +62,15 @@ class Operator:
             f.weights(first, shared[i]) for f, (first, _), i in zip(self.factors, reduced, self.indices, strict=True)
         ]
 
+    def balanced(self, loads: list[Tensor]) -> list[Tensor]:
+        """Less the even source that makes their flows add up to 0. Least squares would invent a leak for any excess."""
+        flows = [torch.from_numpy(factor.scales.flows) for factor in self.factors]
+        evens = [
+            (torch.arange(len(rows)) < rows.inner) * own.sign() for rows, own in zip(self.rows, flows, strict=True)
+        ]
+        excess = torch.cat(flows) @ torch.cat(loads) / (torch.cat(flows) @ torch.cat(evens))
+        return [load - even[:, None] * excess for load, even in zip(loads, evens, strict=True)]
+
     def misfit(self, residuals: list[Tensor]) -> float:
         """The norm of the weighted rows, with the unknowns on the cuts that make it least."""
         total, parts = 0.0, []

@@ -138,3 +138,15 @@ def needs_products(problem: Problem) -> bool:
 def has_harmonic_corners(equation: Expr) -> bool:
     """Whether the equation has second derivatives alone, with constant coefficients."""
     return not (equation.has(U, U_X, U_Y) or any(equation.diff(symbol).has(X, Y, *FIELD) for symbol in SECOND))
+
+
+def must_balance(problem: Problem) -> bool:
+    """Whether only fluxes are given, for a linear equation with no first derivatives beside those of div `flux`."""
+    if not problem.floating or linear_parts(member := problem.at(problem.unknowns)) is None:
+        return False
+    divergence = total_derivative(member.flux[0], 0) + total_derivative(member.flux[1], 1)
+    own, expected = (
+        sampled(member, *(part.diff(symbol) / part.diff(SECOND[0]) for symbol in FIELD[1:]))
+        for part in (member.equation, divergence)
+    )
+    return torch.allclose(own, expected, rtol=1e-9, atol=1e-9 / member.domain.diameter)
