@@ -7,7 +7,7 @@ from tfi_cli import InputError
 from tfi_cli.geometry import samplers
 from tfi_cli.geometry.mesh import delaunay, fan
 from tfi_cli.geometry.polygon import Polygon, cross
-from tfi_cli.geometry.quadrature import Grading, corner_rule, edge_rule
+from tfi_cli.geometry.quadrature import corner_rule, edge_rule
 from tfi_cli.geometry.samplers import sample
 
 UNIT, HOUSE = Polygon(np.array(SQUARE, float)), Polygon(np.array(PENTAGON))
@@ -61,7 +61,7 @@ def test_triangle_rules_are_exact_to_their_order(order):
 
 @given(polygons)
 def test_rules_and_meshes_cover_the_polygon(polygon):
-    rule = corner_rule(polygon, 3000, Grading(power=2), least=10)
+    rule = corner_rule(polygon, 6000)
     assert rule.weights @ (rule.points - polygon.centre + 1) == pytest.approx([polygon.area] * 2, rel=1e-10)
     assert edge_rule(polygon, 1, 60).weights.sum() == pytest.approx(polygon.lengths[1], rel=1e-10)
     for mesh in fan(polygon, 500), delaunay(polygon, 0.1):

@@ -1,42 +1,50 @@
 import numpy as np
 import pytest
 import torch
-from catalogue import PENTAGON, SQUARE, inside, on_edge, plan, problem
+from catalogue import PENTAGON, SQUARE, TESTS, inside, on_edge, plan, problem
 
 from tfi_cli.geometry.coordinates import wachspress
 from tfi_cli.jet import Order, autograd_jet
-from tfi_cli.trial.expansion import select
-from tfi_cli.trial.model import corner_functions, interpolant
+from tfi_cli.job.execute import reopen
+from tfi_cli.runs.folder import RunFolder
+from tfi_cli.trial.expansion import Expansion, select
+from tfi_cli.trial.model import Model, corner_functions, interpolant
 
 MIXED = problem(PENTAGON, [0, 1, "u_n = -u", "u_n = 0", 0], "2*u_xx + u_xy + u_yy + u_x = 1")
 
 
+def stored():
+    """The sine units, corner functions and poles of a run folder of format 1."""
+    return reopen(RunFolder.open(TESTS / "fixtures/format_1/precise"), trusted=False)[0].expansion
+
+
 def untrained(config):
     built = plan(config)
-    model = built.recipe.untrained(built.problem, built.recipe.size(built.problem, 0))
-    model.expansion.coefficients.data = (
-        torch.randn(len(model.expansion), generator=torch.Generator().manual_seed(0)).double() / 30
-    )
-    return model
+    g = interpolant(built.problem, built.recipe.kind)
+    expansion = Expansion(g.lifting, None, corner_functions(built.problem, g, 4.5, 3.5))
+    expansion.coefficients.data = torch.randn(len(expansion), generator=torch.Generator().manual_seed(0)).double() / 30
+    return Model(built.problem, built.recipe.kind, None, expansion)
 
 
 @pytest.mark.parametrize("family", ["waves", "corners", "poles"])
 def test_jets_equal_autograd(family):
-    functions = getattr(untrained(MIXED).expansion, family)
+    functions = getattr(untrained(MIXED).expansion if family == "corners" else stored(), family)
+    assert len(functions)
     points, c = inside(functions.polygon), torch.linspace(-1, 1, len(functions), dtype=torch.float64)
     expected = autograd_jet(lambda x: functions.combined(x, Order.VALUE, c).value, points, Order.HESSIAN).data.detach()
     torch.testing.assert_close(functions.combined(points, Order.HESSIAN, c).data, expected, rtol=1e-9, atol=1e-9)
-    torch.testing.assert_close(
-        c @ functions.mixed(points, select(list(range(6)), points)), expected, rtol=1e-9, atol=1e-9
-    )
+    if family == "corners":
+        columns = functions.mixed(points, select(list(range(6)), points))
+        torch.testing.assert_close(c @ columns, expected, rtol=1e-9, atol=1e-9)
 
 
 def test_the_sine_layer_is_a_layer_on_lambda():
-    waves = untrained(MIXED).expansion.waves
+    waves = stored().waves
     points = inside(waves.polygon)
     weights = waves.frequencies @ torch.tensor(waves.polygon.vertices - waves.polygon.centre).T
     expected = torch.sin(weights @ wachspress(waves.polygon, points).value + waves.phases)
-    torch.testing.assert_close(waves.mixed(points, select([0], points))[0], expected, rtol=0, atol=1e-13)
+    c = torch.linspace(-1, 1, len(waves), dtype=torch.float64)
+    torch.testing.assert_close(waves.combined(points, Order.VALUE, c).value, c @ expected, rtol=0, atol=1e-12)
 
 
 def test_random_coefficients_leave_the_dirichlet_edges_exact():
