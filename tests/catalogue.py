@@ -14,6 +14,7 @@ from tfi_cli.job.plan import Plan
 TESTS = Path(__file__).parent
 SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
 PENTAGON = [[0, 0], [1, 0], [1, 0.5], [0.5, 1], [0, 0.5]]
+L_SHAPE = [[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]]
 seeds = strategies.integers(0, 2**31)
 
 
@@ -41,6 +42,16 @@ def problem(vertices=SQUARE, boundary=0, equation="-lap(u) = 1", **keys):
     section = {"edges": boundary} if isinstance(boundary, list) else {"value": boundary}
     pde = keys.pop("pde", {}) | ({"equation": equation} if equation else {})
     return {"geometry": {"vertices": np.asarray(vertices).tolist()}, "boundary": section, "pde": pde, **keys}
+
+
+def rectangle(left, bottom, right, top, **constants):
+    return {"rectangle": [[left, bottom], [right, top]]} | ({"constants": constants} if constants else {})
+
+
+def shaped(geometry, boundary=0, equation="-lap(u) = 1", **keys):
+    """With a whole geometry section and, if `boundary` is a dict, a whole boundary section."""
+    sections = {"geometry": geometry} | ({"boundary": boundary} if isinstance(boundary, dict) else {})
+    return problem(SQUARE, boundary, equation, **keys) | sections
 
 
 def plan(config, **keywords):

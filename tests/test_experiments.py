@@ -1,6 +1,7 @@
 import pytest
 import torch
 
+from tfi_cli import solve
 from tfi_cli.answers.metrics import edge_errors
 from tfi_cli.config.compose import Composer
 from tfi_cli.config.documents import Library
@@ -10,6 +11,7 @@ from tfi_cli.precise.sizes import Precise
 from tfi_cli.progress import Observer
 from tfi_cli.training.trainer import Trainer
 
+ON_PIECES_ONLY = ["l_modes", "l_shape", "thermal_bridge"]
 FEW_STEPS = ["optimizer.adam.epochs=2", "optimizer.lbfgs.epochs=4"]
 
 
@@ -17,7 +19,7 @@ def planned(name, *words):
     return Plan.of(Composer().compose([f"experiment={name}", *words]))
 
 
-@pytest.mark.parametrize("name", Library().options("experiment"))
+@pytest.mark.parametrize("name", [name for name in Library().options("experiment") if name not in ON_PIECES_ONLY])
 def test_the_boundary_is_exact_and_the_loss_falls(name):
     if isinstance(planned(name).recipe, Precise):
         deep = ["preset=paper", "sampler=gauss", "sampler.points=300", *["pde.modes=1"] * name.startswith("modes")]
@@ -37,6 +39,20 @@ def test_the_boundary_is_exact_and_the_loss_falls(name):
     assert edge_errors(outcome.model, setting)["boundary_error"] < limit
 
 
+def test_the_l_shape_gives_the_value_of_gopal_and_trefethen():
+    assert solve("l_shape", tolerance=1e-5)([[0.99, 0.99]]) == pytest.approx([1.0267919261073], abs=4e-5)
+
+
+def test_the_l_shape_has_the_modes_of_betcke_and_trefethen():
+    found = solve("l_modes", tolerance=1e-5).eigenvalues
+    assert found[:3] == pytest.approx([9.63972384402194, 15.197251926454308, 2 * torch.pi**2], rel=1e-5)
+
+
+def test_the_thermal_bridge_gives_the_temperatures_of_iso_10211():
+    found = solve("thermal_bridge", tolerance=1e-3)([[0, 0.0475], [0.5, 0.0475], [0, 0], [0.5, 0]])
+    assert found == pytest.approx([7.1, 0.8, 16.8, 18.3], abs=0.1)
+
+
 @pytest.mark.parametrize(
     ("name", "count"),
     [
@@ -52,5 +68,5 @@ def test_the_boundary_is_exact_and_the_loss_falls(name):
 )
 def test_point_counts_are_the_papers(name, count):
     plan = planned(name)
-    points = training_points(plan.problem.at(plan.problem.test_settings()[0]), plan.recipe).points
+    points = training_points(plan.problem.at(plan.problem.test_settings()[0]), plan.recipe)
     assert len(points) == pytest.approx(count, rel=0.05)

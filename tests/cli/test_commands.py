@@ -46,7 +46,7 @@ def test_a_run_fills_its_folder_and_tensorboard(tfi):
     reply = tfi("run", *SHORT, "output_dir=run")
     result = reply.result()
     assert "LBFGS 200/200" in reply.err and "error_estimate" in reply.out
-    assert (result["format"], result["status"]) == (1, "budget_spent")
+    assert (result["format"], result["status"]) == (2, "budget_spent")
     assert result["seconds"]["total"] > result["seconds"]["setup"] + result["seconds"]["train"]
     history = np.genfromtxt("run/history.csv", delimiter=",", names=True)
     assert len(history) == 200 and history["loss"][-1] == pytest.approx(result["metrics"]["loss"], rel=1e-9)

@@ -16,7 +16,7 @@ def mistakes(config):
 def test_a_file_gets_all_of_its_mistakes_at_once(tfi):
     write_table("d.csv", "x,y", [[0.5, 0.5]])
     Path("p.yaml").write_text("""
-geometry: {vertexes: [[0, 0], [1, 0], [0.4, 0.4], [0, 1]]}
+geometry: {vertexes: [[0, 0], [1, 0], [0, 1], [1, 1]]}
 boundary: {edges: [0, sine(x), insulated]}
 pde: {equation: -laplacian(u) = k}
 constants: {k: 1/0}
@@ -26,7 +26,7 @@ seed: -1
 network: {width: 0, dpeth: 2}
 optimizer: {adam: {epochs: 2.5}, lbfgs: {histroy: 3}}
 """)
-    expected = ["tolerence", "geometry.vertexes", "seed", "constants.k", "not convex", "has 3 entries", "edge 2"]
+    expected = ["tolerence", "geometry.vertexes", "seed", "constants.k", "crosses itself", "has 3 entries", "edge 2"]
     expected += ["edge 3", "pde.equation", "no column u", "network.dpeth"]
     first, *lines = tfi("run", "experiment=p.yaml", status=2).err.splitlines()
     assert first == "error: 14 mistakes:" and len(lines) == 13, lines

@@ -9,6 +9,7 @@ import yaml
 from catalogue import TESTS, write_table
 
 from tfi_cli.config.compose import Composer
+from tfi_cli.config.documents import merged
 from tfi_cli.config.schema import settings_from
 from tfi_cli.runs.folder import RunFolder
 
@@ -26,13 +27,16 @@ def composed(tfi, *words):
     return yaml.safe_load(tfi("run", *words, "--cfg", "job", "--resolve").out)
 
 
-@pytest.mark.parametrize("kind", ["deep", "precise", "family", "modes"])
+@pytest.mark.parametrize("kind", ["1/deep", "1/precise", "1/family", "1/modes", "2/pieces", "2/family", "2/modes"])
 def test_a_released_runs_config_composes_to_itself(kind):
-    folder = TESTS / "fixtures/format_1" / kind
+    folder = TESTS / f"fixtures/format_{kind}"
     stored = RunFolder(folder).config()
     if stored["data"]:
         stored["data"]["file"] = str(folder / stored["data"]["file"])
-    assert Composer().compose([f"experiment='{folder}/config.yaml'"]) == stored
+    again = Composer().compose([f"experiment='{folder}/config.yaml'"])
+    defaults = Composer().compose([])
+    later = {key: defaults[key] for key in defaults.keys() - stored.keys()}
+    assert again == merged(later | {"geometry": {"rectangle": None}}, stored)
 
 
 def test_a_runs_config_and_the_printed_config_repeat_it(tfi):

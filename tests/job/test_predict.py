@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 import torch
 from catalogue import TESTS, problem, write_table
-from tfi_cli.geometry.nearest import brought_inside
 
 from tfi_cli import InputError, load, solve
 from tfi_cli.config.tables import BLOCK_ROWS
+from tfi_cli.geometry.domain import Domain
 from tfi_cli.geometry.polygon import Polygon
 from tfi_cli.job import predict
 
@@ -28,9 +28,9 @@ def test_boundary_points_rounded_to_six_decimals_get_the_boundary_values():
 
 @pytest.mark.parametrize("size", [1e-6, 1, 1e6])
 def test_the_distance_counts_beyond_a_sharp_vertex(size):
-    needle = Polygon(size * np.array([[0, 0], [1, -0.001], [1, 0.001]]))
+    needle = Domain((size * np.array([[0, 0], [1, -0.001], [1, 0.001]]),))
     points = size * np.array([[0.5, 0], [-9e-6, 0], [-1e-4, 0], [np.nan, 0], [np.inf, 0], [0, -1e300]])
-    np.testing.assert_array_equal(brought_inside(needle, points, 1e-5), [points[0], [0, 0]] + [[np.nan] * 2] * 4)
+    np.testing.assert_array_equal(needle.brought_inside(points, 1e-5), [points[0], [0, 0]] + [[np.nan] * 2] * 4)
 
 
 def test_a_row_keeps_the_users_coordinates(tfi):

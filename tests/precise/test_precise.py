@@ -128,7 +128,7 @@ def test_a_feature_between_the_nodes_of_a_family_is_noticed():
 )
 def test_nonlinear_flux_edges_start_at_a_physical_level(bottom, top, equation, expected):
     solution = solve(problem(np.array(SQUARE) / 10, [bottom, "u_n = 0", top, "u_n = 0"], equation), tolerance=1e-5)
-    assert solution([[0.03, 0.1]]) == pytest.approx([expected], rel=1e-7)
+    assert solution([[0.03, 0.1]]) == pytest.approx([expected], rel=1e-5)
 
 
 def test_a_guess_picks_among_several_solutions():

@@ -1,44 +1,51 @@
 import numpy as np
 import pytest
-from catalogue import PENTAGON, SQUARE, plan, problem, write_table
+from catalogue import PENTAGON, SQUARE, TESTS, plan, problem, write_table
 
 from tfi_cli import InputError, solve
 
 CIRCLE = np.stack([np.cos(np.arange(65) * 2 * np.pi / 65), np.sin(np.arange(65) * 2 * np.pi / 65)], axis=1)
 RITZ = {"preset": "paper", "sampler": "quadrature", "pde": {"loss": "ritz"}}
+DEEP = {"preset": "paper"}
+OBSERVED = {"file": str(TESTS / "cases/source_amplitude.csv")}
 MODES = "-lap(u) = eigenvalue*u"
 REFUSED = {
     "2 vertices": problem([[0, 0], [1, 0]]),
-    "65 corners": problem(CIRCLE),
-    r"not convex: vertex 3 \(0.4, 0.4\) is reflex": problem([[0, 0], [1, 0], [0.4, 0.4], [0, 1]]),
+    "65 corners": problem(CIRCLE) | DEEP,
+    r"not convex: vertex 3 \(0.4, 0.4\) is reflex": problem([[0, 0], [1, 0], [0.4, 0.4], [0, 1]]) | DEEP,
     "edge from vertex 2 crosses the edge from vertex 4": problem([[0, 0], [1, 0], [0, 1], [1, 1]]),
     "crosses itself": problem(CIRCLE[::26][[0, 1, 2]].tolist() + CIRCLE[[13, 39]].tolist()),
     "vertex 3 .* repeats vertex 2": problem([[0, 0], [1, 0], [1, 0], [0, 1]]),
     "degenerate.*vertex": problem([[0, 0], [1, 1], [2, 2]]),
     "degenerate: over": problem([[0, 0], [1, 0], [0.5, 1e-8]]),
     "too far from the origin": problem(np.array(SQUARE) + 1e14),
-    "vertex 2 lies in the middle of a straight side": problem([[0, 0], [0.5, 0], [1, 0], [0, 1]], [0, 1, 0, 0]),
-    "At p = 0: .*vertex 3 .* reflex": problem([[0, 0], [1, 0], ["0.3 + p", 0.5], [0, 1]], parameters={"p": [0, 1]}),
+    "vertex 2 lies in the middle of a straight side": problem([[0, 0], [0.5, 0], [1, 0], [0, 1]], [0, 1, 0, 0]) | DEEP,
+    "At p = 0: .*vertex 3 .* reflex": problem([[0, 0], [1, 0], ["0.3 + p", 0.5], [0, 1]], parameters={"p": [0, 1]})
+    | DEEP,
     r"log\(x\) is not finite at .* edge 1": problem(boundary="log(x)"),
     "edge 1 is discontinuous or not finite near .0.333": problem(boundary=["x*(1 - x)/(3*x - 1)", 0, 0, 0]),
-    "edge 1 is discontinuous": problem(boundary="where(x < 0.3, 0, 1)"),
-    "edge 2 is discontinuous": problem(boundary="where(y >= 1, 1, 0)"),
-    r"edge 3 has a kink near \(0.3": problem(boundary=[0, 0, "min(7*x, 3 - 3*x)", 0]),
+    "edge 1 is discontinuous": problem(boundary="where(x < 0.3, 0, 1)") | DEEP,
+    "edge 2 is discontinuous": problem(boundary="where(y >= 1, 1, 0)") | DEEP,
+    r"edge 3 has a kink near \(0.3": problem(boundary=[0, 0, "min(7*x, 3 - 3*x)", 0]) | DEEP,
     "1/x is not finite": problem(equation="-lap(u) = 1/x"),
     r"not finite near \(0.333": problem(equation="-lap(u) = 1/(3*x - 1)"),
     r"not finite near \(0.31, 0.47": problem(equation="-lap(u) = 1/((x - 0.31)^2 + (y - 0.47)^2)"),
     r"sqrt\(x - 0.5\) is not finite": problem(equation="-sqrt(x - 0.5)*lap(u) = 1"),
     "exact: .* is not finite": problem(exact="sqrt(0.5 - y)"),
     "discontinuous near": problem(equation="div(where((x - 0.4)^2 + (y - 0.6)^2 < 0.001, 9, 1)*grad(u)) = 1"),
-    "under div, grad or lap is discontinuous": problem(equation="div((2 + tanh(1e7*(x - 0.4)))*grad(u)) = 1"),
-    "lap is discontinuous": problem(equation="lap(u) = lap(abs(x - 0.5))"),
-    "is discontinuous": problem(equation=None, pde={"energy": "(2 + sign(x - 0.4))*(u_x^2 + u_y^2) - u"}),
+    "under div is discontinuous near .0.4": problem(equation="div((2 + tanh(1e7*(x - 0.4)))*grad(u)) = 1") | DEEP,
+    "under div is discontinuous near .0.5": problem(equation="lap(u) = lap(abs(x - 0.5))") | DEEP,
+    "under grad or lap is discontinuous near .0.5": problem(equation="lap(u) = lap(sign(x - 0.5))"),
+    "pde.energy: .* is discontinuous": problem(equation=None, pde={"energy": "(2 + sign(x - 0.4))*(u_x^2 + u_y^2) - u"})
+    | DEEP
+    | {"sampler": "quadrature"},
     "discontinuous near u = 0.5": problem(equation="div(where(u < 0.5, 1, 10)*grad(u)) = 0"),
     "discontinuous near u = 273": problem(equation="div((3 + sign(u - 273.15))*grad(u)) = 0"),
-    "vertex 4 is no corner": problem(
+    "At p = 0.5: .*vertex 4 lies in the middle": problem(
         [[0, 0], [1, 0], [1, 1], [0.5, "1 + (p - 0.5)^2"], [0, 1]], parameters={"p": [0, 1]}
-    ),
-    "max_megabytes: 640 is too little": problem(network={"units": 5000}),
+    )
+    | DEEP,
+    "max_megabytes: 4000 is too little": problem(network={"units": 20_000}),
     "an energy takes all points": problem()
     | RITZ
     | {"pde": {"energy": "u_x^2 + u_y^2 - u"}, "optimizer": {"adam": {"batch_size": 9}}},
@@ -64,7 +71,7 @@ REFUSED = {
     | {"pde": {"energy": "(u_x^2 + u_y^2 - 5*u^2)/2"}},
     "add preset=paper sampler=quadrature": problem(pde={"loss": "ritz"}),
     "nothing determines k": problem(equation="-lap(u) = k", unknowns={"k": 1}),
-    "edge 1 holds the unknown k": problem(boundary="k", unknowns={"k": 1}),
+    "edge 1 holds the unknown k": problem(boundary="k", unknowns={"k": 1}, data=OBSERVED) | DEEP,
     "constants.x: that name is taken": problem(constants={"x": 1}),
     "k is also in constants": problem(constants={"k": 1}, unknowns={"k": 1}),
     "only up to a constant": problem(boundary="u_n = 0"),
@@ -127,10 +134,10 @@ def test_awkward_but_sound_problems_are_let_through(config):
     assert plan(config).problem.equation.free_symbols
 
 
-def test_a_starting_value_cannot_hide_a_jump(tmp_path):
+def test_a_starting_value_cannot_hide_a_jump_from_a_deep_network(tmp_path):
     data = {"file": write_table(tmp_path / "d.csv", "x,y,u", [[0.5, 0.5, 1]])}
     with pytest.raises(InputError, match="discontinuous"):
-        plan(problem(equation="-div(where(x < 0.5, 1, k)*grad(u)) = 1", unknowns={"k": 1}, data=data))
+        plan(problem(equation="-div(where(x < 0.5, 1, k)*grad(u)) = 1", unknowns={"k": 1}, data=data) | DEEP)
 
 
 def test_an_unknown_may_move_a_kink(tmp_path):

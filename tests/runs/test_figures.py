@@ -2,11 +2,11 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from catalogue import SQUARE, plan, problem
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from tfi_cli.geometry.mesh import fan
-from tfi_cli.geometry.polygon import Polygon
-from tfi_cli.runs import figures
+from tfi_cli.runs import drawing, figures
 from tfi_cli.runs.ticks import ticks
 
 SHAPES = {
@@ -27,8 +27,9 @@ def drawn(monkeypatch):
         sheets.append(figure)
         return png(figure)
 
-    png = figures._png
-    monkeypatch.setattr(figures, "_png", keep)
+    png = figures.png
+    monkeypatch.setattr(figures, "png", keep)
+    monkeypatch.setattr(drawing, "png", keep)
     return sheets
 
 
@@ -51,12 +52,14 @@ def assert_legible(figure):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_no_text_collides_and_no_colour_bar_collapses(drawn, shape):
     size, corner = SHAPES[shape]
-    polygon = Polygon(np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]]) * size + corner)
-    mesh = fan(polygon, 50)
+    member = plan(problem(np.array(SQUARE) * size + corner, [0, "u_n = 0", 0, 0])).problem
+    mesh = fan(member.polygon, 50)
     s = (mesh.points[:, 0] - corner[0]) / size[0]
-    panels = [figures.Panel(polygon, mesh, u, "|error of grad u|", title="p = 0.55") for u in (300 + s / 1e3, s / 3e10)]
+    panels = [
+        figures.Panel(member.domain, mesh, u, "|error of grad u|", title="p = 0.55") for u in (300 + s / 1e3, s / 3e10)
+    ]
     figures.fields(panels, 2)
-    figures.points(polygon, (1, 2, 3, 4), [1], {"training points": mesh.points, "observations": mesh.points[:3]})
+    drawing.drawing(member, [], {"training points": mesh.points, "observations": mesh.points[:3]})
     for figure in drawn:
         assert_legible(figure)
     for bar, panel in zip(drawn[0].axes[1::2], panels, strict=True):
@@ -65,7 +68,7 @@ def test_no_text_collides_and_no_colour_bar_collapses(drawn, shape):
         assert len(values) >= 3 and values == pytest.approx(bar.get_yticks(), abs=1e-6 * np.ptp(panel.values))
     axes = drawn[1].axes[0]
     assert ("stretched" in axes.get_xlabel()) == (shape == "foil")
-    training, sensors = axes.collections
+    training, sensors = axes.collections[:2]
     assert sensors.get_sizes() >= max(30, 2 * training.get_sizes()[0]) and sensors.zorder > training.zorder
 
 

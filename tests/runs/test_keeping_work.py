@@ -151,19 +151,42 @@ def test_simultaneous_runs_get_separate_folders(tmp_path):
         assert len(set(pool.map(lambda _: new_directory(None, tmp_path), range(32)))) == 32
 
 
-@pytest.mark.parametrize("name", ["deep", "precise", "family", "modes"])
-def test_format_1_still_opens(tfi, name):
-    expected = json.loads((FIXTURES / "expected.json").read_text())[name]
-    solution = tfi_cli.load(FIXTURES / name)
+@pytest.mark.parametrize(
+    "name",
+    [
+        *(f"format_1/{kind}" for kind in ["deep", "precise", "family", "modes"]),
+        *(f"format_2/{kind}" for kind in ["pieces", "family", "modes"]),
+    ],
+)
+def test_a_released_format_still_opens_and_predicts(tfi, name):
+    folder = TESTS / "fixtures" / name
+    expected = json.loads((folder.parent / "expected.json").read_text())[folder.name]
+    solution = tfi_cli.load(folder)
     assert solution(expected["points"], **expected["keywords"]) == pytest.approx(expected["u"], rel=1e-9)
     assert solution.unknowns == expected["unknowns"]
-    shutil.copytree(FIXTURES / name, "run")
+    shutil.copytree(folder, "run")
     assert solution.status in tfi("report", "run").out
+    if not expected["keywords"]:
+        rows = tfi("predict", "run", write_table("p.csv", "x,y", expected["points"])).rows()
+        assert [row["u"] for row in rows] == pytest.approx(expected["u"], rel=1e-9)
 
 
-def test_format_1_still_resumes(tfi):
-    shutil.copytree(FIXTURES / "interrupted", "run")
-    assert tfi("resume", "run").result()["metrics"]["max_abs_error"] < 1e-3
+@pytest.mark.parametrize(("name", "error"), [("format_1", 1e-3), ("format_2", 1e-5)])
+def test_a_released_format_still_resumes(tfi, name, error):
+    shutil.copytree(TESTS / "fixtures" / name / "interrupted", "run")
+    assert tfi("resume", "run").result()["metrics"]["max_abs_error"] < error
+
+
+@pytest.mark.parametrize("offer", [0, 1])
+def test_a_run_resumes_between_refinements_to_the_same_numbers(tfi, monkeypatch, offer):
+    words = ["run", f"experiment={TESTS / 'fixtures/format_2/interrupted/config.yaml'}", "tolerance=1e-6"]
+    tfi(*words, "output_dir=whole")
+    stop_at(monkeypatch, offer)
+    tfi(*words, "output_dir=run", status=130)
+    assert len(Path("run/history.csv").read_text().splitlines()) == offer + 2
+    tfi("resume", "run")
+    assert len(Path("run/history.csv").read_text().splitlines()) > offer + 2
+    assert_same("whole", "run")
 
 
 class Marker:
