@@ -2,4 +2,4 @@
 _target_: tfi_cli.training.sizes.LeastSquares
 iterations: 40       # of Newton's method in each solve, and of a fit
 max_seconds: 60
-max_megabytes: 4000   # for the factors of all pieces
+max_megabytes: 8000   # for the factors of all pieces; refinement also keeps to half of the machine's memory

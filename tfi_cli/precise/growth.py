@@ -135,7 +135,7 @@ class Growth:
             return STALLED, 0.0
         new, reason = sum(piece.megabytes for piece in work.update()), None
         rate = sum(entry.seconds for entry in self.entries) / sum(entry.megabytes for entry in self.entries)
-        if sum(piece.megabytes for piece in work.pieces) > work.recipe.optimizer.max_megabytes:
+        if sum(piece.megabytes for piece in work.pieces) > work.recipe.optimizer.memory:
             reason = "more pieces would pass optimizer.max_megabytes"
         elif time.perf_counter() + rate * new > deadline:
             reason = "more pieces would pass optimizer.max_seconds"
@@ -186,7 +186,7 @@ def _if_smooth(problem: Problem, recipe: Precise, solver: Solver) -> Growth | No
     # Without corner functions, all that a layer can do shows at the fresh points.
     state = {"partition": cells.export(), "levels": [2] * len(cells.cycles), "spots": []}
     work = Patchwork(problem, replace(recipe, kind=replace(recipe.kind, corners=False)), state)
-    if (megabytes := sum(piece.megabytes for piece in work.update())) > recipe.optimizer.max_megabytes:
+    if (megabytes := sum(piece.megabytes for piece in work.update())) > recipe.optimizer.memory:
         return None
     found = (growth := Growth(work, solver)).solve(recipe.tolerance, megabytes)
     return growth if found.relative <= min(recipe.tolerance, 1e-9) and not found.fault else None

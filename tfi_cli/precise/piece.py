@@ -125,5 +125,7 @@ class Piece:
 
     def fresh_scales(self, rows: Rows, jets: Tensor, numbers: Tensor) -> Scales:
         if self.factor not in self._fresh_scales:
-            self._fresh_scales = {self.factor: rows.scales(jets, numbers, rows.linearise(jets, numbers).mix)}
+            self._fresh_scales = {
+                self.factor: rows.scales(jets, numbers, rows.linearise(jets, numbers).mix, judging=True)
+            }
         return self._fresh_scales[self.factor]

@@ -166,10 +166,18 @@ class Rows:
                 found.by_numbers[..., rows] = by_numbers
         return found
 
-    def scales(self, jets: Tensor, numbers: Tensor, mix: Tensor) -> Scales:
+    def scales(self, jets: Tensor, numbers: Tensor, mix: Tensor, judging: bool = False) -> Scales:
         """Lengths are measured where the equation is isotropic. The mean square of a residual in the units of u counts
         with the conductivity, and on a segment that is long for the piece's area with length^2 / area times that.
+
+        In `judging`, a coefficient that is huge on a speck does not excuse the residual there.
         """
+
+        def tamed(sizes: np.ndarray, rows: slice) -> np.ndarray:
+            if not judging:
+                return sizes
+            return np.minimum(sizes, 30 * np.exp(np.average(np.log(sizes), weights=self.measure[rows])))
+
         inner, slopes = slice(0, self.inner), np.abs(mix.numpy())
         laplacian, xx, xy = [*mix.numpy()[3:, inner], np.zeros(1), np.zeros(1)][:3]
         matrix, roundness = np.eye(2), 1.0
@@ -183,6 +191,7 @@ class Rows:
         magnitudes, energies, flows = np.empty((3, len(self)))
         drift, wavenumber = np.hypot(slopes[1], slopes[2]), INNER_WAVENUMBER / diameter
         magnitudes[inner] = ((own * wavenumber + drift[inner]) * wavenumber + slopes[0, inner]) * diameter / area**0.5
+        magnitudes[inner] = tamed(magnitudes[inner], inner)
         energies[inner], flows[inner] = k[inner] / area, np.copysign(k[inner] / own, -(laplacian + xx / 2))
         for block in self.blocks:
             rows, length = block.rows, block.length
@@ -191,7 +200,7 @@ class Rows:
             outward = n_x * mix.numpy()[1, rows] + n_y * mix.numpy()[2, rows]
             by_flux = np.abs(outward) + 1e-6 * drift[rows]
             by_flux *= RIM_WAVENUMBER * length / stretched**2
-            magnitudes[rows] = _positive(slopes[0, rows] + by_flux)
+            magnitudes[rows] = tamed(_positive(slopes[0, rows] + by_flux), rows)
             energies[rows] = k[rows] * max(stretched**2 / area, 1) / length
             # Where points crowd, values count alike and a flux by its flow, as they do in the energy.
             spacing = (self.measure[rows] * len(by_flux) / length).clip(1e-30)

@@ -1,5 +1,6 @@
 """The settings of the precise recipe, and the sizes that the layer of a piece can have."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, NamedTuple
@@ -25,7 +26,13 @@ class LeastSquares:
 
     iterations: Annotated[int, Range(1, 1000)] = 40
     max_seconds: Positive = 60.0
-    max_megabytes: Annotated[float, Range(16)] = 4000.0
+    max_megabytes: Annotated[float, Range(16)] = 8000.0
+
+    @property
+    def memory(self) -> float:
+        """The cap in megabytes, or half of the machine's memory if that is less."""
+        machine = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 1e6 if hasattr(os, "sysconf") else 16e3
+        return min(self.max_megabytes, machine / 2)
 
 
 class Size(NamedTuple):
@@ -67,7 +74,7 @@ class Precise:
     def first_level(self, pieces: int) -> int:
         """As the tolerance asks, unless so many pieces would take over half of the memory."""
         wanted = 2 if self.tolerance > 3e-8 else 3
-        share = self.optimizer.max_megabytes / 2 / pieces
+        share = self.optimizer.memory / 2 / pieces
         return next(
             (level for level in range(wanted, 0, -1) if self.wide.units or self.size(level).megabytes <= share), 0
         )
