@@ -20,7 +20,7 @@ from tfi_cli.precise.forward import forward
 from tfi_cli.precise.grading import cut_across, long_axis
 from tfi_cli.precise.level import levelled
 from tfi_cli.precise.patchwork import Patchwork
-from tfi_cli.precise.sizes import QUICK
+from tfi_cli.precise.sizes import HARMONIC, QUICK
 from tfi_cli.precise.solution import Pieces
 from tfi_cli.precise.solve import solve_precisely
 from tfi_cli.problem.statement import Problem, Setting
@@ -41,12 +41,12 @@ def _patchwork(solution: Pieces, problem: Problem, step: int) -> Patchwork:
         solution.partition.copy(),
     )
     levels: dict[int, int] = {}
-    waves = np.array([recipe.size(level).units // 2 for level in range(recipe.last_level + 1)])
-    for cell, basis in solution.bases.items():
-        level, parts = max(int(np.abs(waves - len(basis.waves)).argmin()) + step, 0), None
-        if level > recipe.last_level:
-            parts = cut_across(partition, cell, long_axis(partition.polygon(cell)))
-        levels |= dict.fromkeys(parts or [cell], min(level, recipe.last_level))
+    last = max(recipe.last_level(harmonic=False), *solution.levels)
+    for cell, own in zip(solution.bases, solution.levels, strict=True):
+        level, parts = max(own + step, 0), None
+        if level > last or level == HARMONIC:
+            level, parts = own, cut_across(partition, cell, long_axis(partition.polygon(cell)))
+        levels |= dict.fromkeys(parts or [cell], level)
     state = {
         "partition": partition.export(),
         "levels": [levels[cell] for cell in partition.cycles],

@@ -27,9 +27,9 @@ class Powers:
     """Re and Im of f_p(w) conj(w)^n, with w = frame . (x - origin) positive in the middle of the piece.
 
     f_p = (w^p - w^k) / (p - k), with k the integer nearest p. It differs from w^p by a polynomial, stays well
-    conditioned as p nears k, and becomes w^k log w there. For p < 0 it is w^p.
+    conditioned as p nears k, and becomes w^k log w there. A plain f_p is w^p.
 
-    `origins` has rows (x, y, Re frame, Im frame), and `terms` rows (origin, p, n, whether Re is used).
+    `origins` has rows (x, y, Re frame, Im frame), and `terms` rows (origin, p, n, whether Re is used, plain).
     """
 
     origins: Tensor
@@ -54,7 +54,7 @@ class Powers:
         return vertex[first], gaps[first], torch.tensor(which.ravel())
 
     def _derivatives(self, w: Tensor, order: Order) -> list[Tensor]:
-        (vertex, p, _), (owner, gap, shared) = self._distinct, self._gaps
+        (vertex, p, which), (owner, gap, shared) = self._distinct, self._gaps
         k, apex = p.round(), w == 0
         w = torch.where(apex, HAIR, w)
         x, y = torch.view_as_real(w).movedim(2, 0).contiguous()
@@ -71,8 +71,8 @@ class Powers:
             ladder.insert(0, ladder[0] * inverse)
         power, gap = torch.stack(ladder)[k[:, 0].long() - lowest, vertex], gap[shared]
         f = power * quotient
-        if (poles := p[:, 0] < 0).any():
-            f[poles], power[poles] = power[poles] + gap[poles] * f[poles], 0
+        if len(plain := which[self.terms[:, 4] > 0]):
+            f[plain], power[plain] = power[plain] + gap[plain] * f[plain], 0
         derivatives = [f]
         if order > Order.VALUE:
             inverse = inverse[vertex]
@@ -135,7 +135,7 @@ class Basis:
         if len(self.powers):
             jets = torch.view_as_real(self.powers.jets(points, Order(len(mix)), slips))
             mixed = (jets * mix[:, None, :, None]).sum(0)
-            parts += [mixed[..., 0] * self.powers.terms[:, 3:], mixed[..., 1]]
+            parts += [mixed[..., 0] * self.powers.terms[:, 3:4], mixed[..., 1]]
         return torch.cat(parts)
 
     def jets(self, points: Tensor, order: Order, weights: Tensor, slips: Tensor | None = None) -> Tensor:

@@ -106,6 +106,11 @@ class Equations:
         return not has_harmonic_corners(self.equation)
 
     @cached_property
+    def harmonic(self) -> bool:
+        """Whether u is harmonic in each piece, in the stretched plane and but for a quadratic."""
+        return not (self.has_conjugates or self.equation.has(*PLACE[:2]))
+
+    @cached_property
     def has_products(self) -> bool:
         return self.has_conjugates or any(flux.formula.has(U) for flux in self.problem.fluxes.values())
 

@@ -13,7 +13,7 @@ from tfi_cli.precise.equations import Equations
 from tfi_cli.precise.grading import graded
 from tfi_cli.precise.operator import Operator
 from tfi_cli.precise.piece import Piece
-from tfi_cli.precise.powers import NO_POWERS, choose_powers
+from tfi_cli.precise.powers import FIRST_HARMONIC, NO_POWERS, choose_powers
 from tfi_cli.precise.sizes import Precise
 from tfi_cli.precise.vertices import Vertices, find_vertices
 from tfi_cli.problem.statement import Problem
@@ -86,7 +86,7 @@ class Patchwork:
         size, segments = self.recipe.size(self.levels[cell]), self.partition.segments(cell)
         ends = self.partition.at(self.partition.cycles[cell])
         spans = np.hypot(*(self.partition.polygon(cell).rounding @ (np.roll(ends, -1, axis=0) - ends).T))
-        harmonic = int((basis.powers.terms[:, 2] == 0).sum())
+        harmonic = int((basis.powers.terms[:, 2] == 0).sum()) - max(size.harmonics - FIRST_HARMONIC, 0)
         for segment, span in zip(segments, spans.tolist(), strict=True):
             first, last = (self.vertices.crowding.get(node, 1) for node in sorted(segment))
             count = (size.degree * (0.35 + 0.45 * span) + 0.2 * harmonic * span) * (0.5 + 0.25 * (first + last))

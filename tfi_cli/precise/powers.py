@@ -12,7 +12,8 @@ from tfi_cli.precise.sizes import Size
 from tfi_cli.precise.vertices import Vertices
 
 MOST_DISTANT = 4  # vertices that a piece does not touch
-NO_POWERS = Powers(torch.zeros(0, 6, dtype=torch.float64), torch.zeros(0, 4, dtype=torch.float64))
+FIRST_HARMONIC = 6  # the sine units can do the lower degrees
+NO_POWERS = Powers(torch.zeros(0, 6, dtype=torch.float64), torch.zeros(0, 5, dtype=torch.float64))
 
 
 @lru_cache(maxsize=4096)
@@ -37,7 +38,7 @@ def choose_powers(
     polygon: Polygon, vertices: Vertices, size: Size, equations: Equations, numbers: torch.Tensor
 ) -> Powers:
     chosen: list[int] = []
-    rows: list[tuple[int, float, int, bool]] = []
+    rows: list[tuple[int, float, int, bool, bool]] = []
     near, distances = vertices.facing(polygon)
     touching = int((distances == 0).sum())
     for i, distance in zip(near.tolist(), distances.tolist(), strict=True):
@@ -51,18 +52,20 @@ def choose_powers(
         exponents = (0.0,) * (vertices.nodes[i] in vertices.jumps) + vertices.exponents[i]
         terms = _far_field(order) if far else _ladder(exponents, order, products, equations.has_conjugates)
         # On the vertex, Re log w would be a point source.
-        rows += [(len(chosen), p, n, bool(p or n or distance)) for p, n in terms]
+        rows += [(len(chosen), p, n, bool(p or n or distance), p < 0) for p, n in terms]
         chosen += [i] if terms else []
+    rows += [(len(chosen), p, 0, True, True) for p in range(FIRST_HARMONIC, size.harmonics + 1)]
     if not rows:
         return NO_POWERS
 
-    points, anchor = vertices.points[chosen], anchor_of(polygon)
+    points, anchor = np.vstack([vertices.points[chosen], *[polygon.centre][: size.harmonics]]), anchor_of(polygon)
     frames = np.tile([1, 1j], (len(points), 1))
     if equations.anisotropic:
         matrices = equations.media(place_of(points, anchor, equations.material(anchor[None])[0]), numbers)[0]
         frames = matrices[:, 0] + 1j * matrices[:, 1]
     w = ((polygon.vertices - points[:, None]) * frames[:, None]).sum(axis=2)
     middle = ((polygon.centre - points) * frames).sum(axis=1)
+    middle[middle == 0] = 1  # polynomials have no branch cut to turn away
     angles = np.where(np.abs(w) > 1e-9 * np.abs(w).max(axis=1, keepdims=True), np.angle(w / middle[:, None]), 0)
     frames *= (
         np.exp(-1j * (np.angle(middle) + (angles.min(axis=1) + angles.max(axis=1)) / 2)) / np.abs(w).max(axis=1)

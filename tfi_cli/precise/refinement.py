@@ -10,9 +10,11 @@ from tfi_cli.precise.grading import SNAP, cut_across, long_axis
 from tfi_cli.precise.layers import Line, boundary_layers, spots, straight_fronts
 from tfi_cli.precise.patchwork import Patchwork
 from tfi_cli.precise.piece import Piece
+from tfi_cli.precise.sizes import HARMONIC
 from tfi_cli.precise.solution import Pieces
 
 FAR_OFF = 1e3  # an excess that is worth a search for peaks
+FEW = 4  # pieces, whose halves can afford the harmonic level at once
 HALVING = 1.7  # how many times more digits a piece is likely to have when it is halved
 
 
@@ -62,9 +64,10 @@ def refine(work: Patchwork, solution: Pieces, excesses: np.ndarray, allowed: flo
     recipe, before = work.recipe, dict(work.levels)
     marked = {piece: excess for piece, excess in zip(work.pieces, excesses.tolist(), strict=True) if excess >= bar}
     first, peaks, walls = recipe.first_level(len(work.pieces)), [], bool(work.equations.problem.cells.walls)
+    last = recipe.last_level(work.equations.harmonic)
     for piece, excess in marked.items():
         degree = _degree_needed(work, solution, piece, excess * allowed, excess)
-        larger = range(work.levels[piece.cell] + 1, recipe.last_level + 1)
+        larger = range(work.levels[piece.cell] + 1, last + 1)
         if level := next((level for level in larger if recipe.size(level).degree >= degree), None):
             work.levels[piece.cell] = level
         elif piece.polygon.width > 1e3 * work.partition.tolerance:
@@ -78,6 +81,7 @@ def refine(work: Patchwork, solution: Pieces, excesses: np.ndarray, allowed: flo
             if len(cells) == 1:  # halves that will be halved again need only show where
                 cells = _split(work, solution, piece)
                 level = min(first, 1) if degree > 1.5 * HALVING * recipe.size(first).degree else first
+                level = HARMONIC if last == HARMONIC and len(marked) <= FEW else level
             work.levels |= dict.fromkeys(set(cells) - {piece.cell}, level)
     work.close_in_on(peaks)
     return work.levels != before

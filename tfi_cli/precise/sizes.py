@@ -18,6 +18,9 @@ from tfi_cli.trial.waves import Wide
 
 # With fewer units for its radius a layer is coarse, and with more it is lost in rounding.
 UNITS, RADII = (72, 120, 190, 276, 400), (1.5, 2.6, 4.6, 7.2, 10.5)
+HARMONIC = len(UNITS)
+"""One more level, for constant coefficients and sources. u is then harmonic but for a quadratic, and sine units follow
+its growth across a piece only with huge weights."""
 
 
 @dataclass(frozen=True)
@@ -36,16 +39,19 @@ class LeastSquares:
 
 
 class Size(NamedTuple):
-    """`units` with wavenumbers up to `radius`, on a piece of radius 1. Corner functions go up to r^`order`."""
+    """`units` with wavenumbers up to `radius`, on a piece of radius 1. Corner functions go up to r^`order`, and
+    harmonic polynomials up to the degree `harmonics`.
+    """
 
     units: int
     radius: float
     order: float
+    harmonics: int = 0
 
     @property
     def degree(self) -> float:
-        """That of the polynomials which are as many as the units."""
-        return float((2 * self.units) ** 0.5 - 1.5)
+        """That of the polynomials which can do as much."""
+        return self.harmonics or float((2 * self.units) ** 0.5 - 1.5)
 
     @property
     def megabytes(self) -> float:
@@ -79,11 +85,14 @@ class Precise:
             (level for level in range(wanted, 0, -1) if self.wide.units or self.size(level).megabytes <= share), 0
         )
 
-    @property
-    def last_level(self) -> int:
-        return 0 if self.wide.units else len(UNITS) - 1
+    def last_level(self, harmonic: bool) -> int:
+        if self.wide.units:
+            return 0
+        return HARMONIC if harmonic and not self.wide.radius and self.kind.corners is not False else len(UNITS) - 1
 
     def size(self, level: int) -> Size:
+        if level == HARMONIC:
+            return Size(UNITS[2], RADII[2], 9.0, 42)
         units, radius = self.wide.units or UNITS[level], (self.wide.radius or 0) / 2
         if not self.wide.units:
             units = round(units * max(1, radius / RADII[level]))

@@ -36,6 +36,7 @@ class Pieces:
     bases: dict[int, Basis]
     weights: dict[int, Tensor]
     jumps: dict[int, tuple[float, float]]
+    levels: list[int]
     spots: list[list[float]]
     unknowns: list[float]
     eigenvalues: list[float]
@@ -52,6 +53,7 @@ class Pieces:
             bases,
             own,
             work.vertices.jumps,
+            [work.levels[cell] for cell in bases],
             work.spots,
             unknowns,
             eigenvalues or [],
@@ -126,6 +128,7 @@ class Pieces:
             "tables": [torch.cat(parts) for parts in zip(*tables, strict=True)],
             "lengths": [list(map(len, parts)) for parts in zip(*tables, strict=True)],
             "jumps": [[node, *values] for node, values in self.jumps.items()],
+            "levels": self.levels,
             "spots": self.spots,
             "unknowns": self.unknowns,
             "eigenvalues": self.eigenvalues,
@@ -141,5 +144,14 @@ class Pieces:
             raise ValueError("the pieces are those of another domain")
         jumps = {node: (arriving, leaving) for node, arriving, leaving in state["jumps"]}
         return cls(
-            problem, kind, partition, bases, weights, jumps, state["spots"], state["unknowns"], state["eigenvalues"]
+            problem,
+            kind,
+            partition,
+            bases,
+            weights,
+            jumps,
+            state["levels"],
+            state["spots"],
+            state["unknowns"],
+            state["eigenvalues"],
         )
