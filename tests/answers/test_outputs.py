@@ -150,11 +150,12 @@ def test_a_flow_that_diverges_or_is_not_conserved_is_not_given():
     assert "flows" not in tfi_cli.solve(stated(SQUARE, 0, "-(1 + x)*lap(u) = 1"), tolerance=1e-4).overview
 
 
-def test_a_constraint_is_its_left_side_minus_its_right():
-    found = solved("xy")._model
-    stating = stated(SQUARE, 0, constraints=["mean(u) = 5", "at(u", "1", "0.5) = mean"], constants={"mean": 2})
-    constraints = Plan.of(Composer(experiment=stating).compose([])).problem.constraints
-    assert [evaluate(constraint, found, {}) for constraint in constraints] == pytest.approx([-4.75, -1.5])
+@pytest.mark.parametrize(("listed", "expected"), [(["mean(u) = 5"], -4.75), (["at(u", "1", "0.5) = mean"], -1.5)])
+def test_a_constraint_is_its_left_side_minus_its_right(listed, expected):
+    constants = {"mean": 2} if len(listed) > 1 else {}
+    stating = stated(SQUARE, "u_n = 0", "lap(u) = 0", constraints=listed, constants=constants)
+    (constraint,) = Plan.of(Composer(experiment=stating).compose([])).problem.constraints
+    assert evaluate(constraint, solved("xy")._model, {}) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
