@@ -45,7 +45,7 @@ REFUSED = {
         [[0, 0], [1, 0], [1, 1], [0.5, "1 + (p - 0.5)^2"], [0, 1]], parameters={"p": [0, 1]}
     )
     | DEEP,
-    "max_megabytes: 4000 is too little": problem(network={"units": 20_000}),
+    "max_megabytes: 8000 is too little": problem(network={"units": 20_000}),
     "an energy takes all points": problem()
     | RITZ
     | {"pde": {"energy": "u_x^2 + u_y^2 - u"}, "optimizer": {"adam": {"batch_size": 9}}},

@@ -36,7 +36,7 @@ def test_evaluating_a_mode_changes_nothing():
     [
         (problem(SQUARE, [0, 1, 0, 0], "u_x = 1"), BRIEF | {"trial": {"jumps": True}}, "of"),
         (FAMILY | {"pde": {"equation": "u_x = 1"}}, BRIEF, "_fixed"),
-        (problem(), BRIEF | {"trial": {"corners": True}}, "of"),
+        (problem(), {"preset": "newton", "optimizer": {"epochs": 15}, "trial": {"corners": True}}, "of"),
     ],
 )
 def test_a_run_builds_each_member_interpolant_and_corner_once(config, keys, expected, monkeypatch):
