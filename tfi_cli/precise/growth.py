@@ -84,6 +84,7 @@ class Growth:
         self.last = Round(**saved | {"solution": solution, "blame": np.array(saved["blame"])})
         self.entries, self.distrust = [Entry(*entry) for entry in state["entries"]], state["distrust"]
         self.work.update()
+        self.solver(self.work, solution, self.work.recipe.tolerance)  # refinement reads the factors and the features
 
     def solve(self, tolerance: float, megabytes: float, compare: bool = True) -> Round:
         started, old = time.perf_counter(), self.last
@@ -110,16 +111,12 @@ class Growth:
         if self.work.recipe.wide.units and self.work.recipe.wide.radius:
             return "the layer has the size that was set"
         # Before the solution is resolved at all, the estimate may stand still for long; near round-off it may not.
-        best = max(
-            i
-            for i, entry in enumerate(entries)
-            if entry.relative < min([e.relative for e in entries[:i]], default=inf) / 2 or not i
-        )
+        relatives = [entry.relative for entry in entries]
+        best = max(i for i, own in enumerate(relatives) if not i or own < min(relatives[:i]) / 2)
         since, before = (sum(entry.megabytes for entry in part) for part in (entries[best + 1 :], entries[: best + 1]))
         rounds, level = len(entries) - 1 - best, entries[best].relative
-        stalled = (level < 1e-8 and rounds >= 2 and since > before / 2) or (
-            level < 1e-4 and rounds >= 4 and since > 2 * before
-        )
+        stalled = rounds >= 2 and since > before / 2 if level < 1e-8 else rounds >= 4 and since > 2 * before
+        stalled &= level < 1e-4
         return STALLED if stalled or len(entries) >= MOST_ROUNDS else None
 
     def _reason_not_to_refine(self, tolerance: float, deadline: float) -> tuple[str | None, float]:
@@ -166,7 +163,8 @@ class Growth:
     def _outcome(self, reason: str, interrupted: bool = False) -> Outcome:
         last = self.last
         assert last is not None
-        solution = last.solution if last.fault or last.relative > 0.1 else levelled(self.work, last.solution)
+        hopeless = last.fault or last.relative > max(0.1, self.work.recipe.tolerance)
+        solution = last.solution if hopeless else levelled(self.work, last.solution)
         if last.fault or solution is None:
             return Outcome(last.solution, last.loss, last.fault or NO_LEVEL, interrupted=interrupted, failed=True)
         return Outcome(solution, last.loss, reason, last.estimate, last.relative, interrupted)

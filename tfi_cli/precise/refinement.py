@@ -57,31 +57,31 @@ def _degree_needed(work: Patchwork, solution: Pieces, piece: Piece, error: float
     return float(work.recipe.size(work.levels[piece.cell]).degree * (1 + np.log10(2 * excess) / digits) ** 0.8)
 
 
+def _foretold(work: Patchwork, piece: Piece) -> list[Line]:
+    walls = bool(work.equations.problem.cells.walls)
+    return [*boundary_layers(piece, work.partition, walls), *straight_fronts(piece)]
+
+
 def refine(work: Patchwork, solution: Pieces, excesses: np.ndarray, allowed: float, relative: float) -> bool:
     """`excesses` are the errors of the pieces, over the one `allowed`. Whether anything could be refined."""
     # A piece whose error is far below the worst may owe it to its neighbours, the more so the worse those are.
     bar = min(max(0.5, excesses.max() / np.clip(3 / relative**0.5, 8, 300)), excesses.max())
-    recipe, before = work.recipe, dict(work.levels)
     marked = {piece: excess for piece, excess in zip(work.pieces, excesses.tolist(), strict=True) if excess >= bar}
-    first, peaks, walls = recipe.first_level(len(work.pieces)), [], bool(work.equations.problem.cells.walls)
-    last = recipe.last_level(work.equations.harmonic)
+    recipe, before, to_halve = work.recipe, dict(work.levels), {}
+    first, last = recipe.first_level(len(work.pieces)), recipe.last_level(work.equations.harmonic)
     for piece, excess in marked.items():
         degree = _degree_needed(work, solution, piece, excess * allowed, excess)
         larger = range(work.levels[piece.cell] + 1, last + 1)
         if level := next((level for level in larger if recipe.size(level).degree >= degree), None):
             work.levels[piece.cell] = level
-        elif piece.polygon.width > 1e3 * work.partition.tolerance:
-            cells, level = (
-                _cut(work, piece.cell, [*boundary_layers(piece, work.partition, walls), *straight_fronts(piece)]),
-                first,
-            )
-            if len(cells) == 1 and excess > FAR_OFF and (found := list(spots(piece))):
-                peaks += found
-                continue
-            if len(cells) == 1:  # halves that will be halved again need only show where
-                cells = _split(work, solution, piece)
-                level = min(first, 1) if degree > 1.5 * HALVING * recipe.size(first).degree else first
-                level = HARMONIC if last == HARMONIC and len(marked) <= FEW else level
-            work.levels |= dict.fromkeys(set(cells) - {piece.cell}, level)
-    work.close_in_on(peaks)
+        elif len(cells := _cut(work, piece.cell, _foretold(work, piece))) > 1:
+            work.levels |= dict.fromkeys(cells, first)
+        elif last == HARMONIC and len(marked) <= FEW:
+            to_halve[piece] = HARMONIC
+        else:  # halves that will be halved again need only show where
+            to_halve[piece] = min(first, 1) if degree > 1.5 * HALVING * recipe.size(first).degree else first
+    work.close_in_on([spot for piece in to_halve if marked[piece] > FAR_OFF for spot in spots(piece)])
+    for piece, level in to_halve.items():
+        if piece.cell in work.partition.cycles and piece.polygon.width > 1e3 * work.partition.tolerance:
+            work.levels |= dict.fromkeys(set(_split(work, solution, piece)) - {piece.cell}, level)
     return work.levels != before
