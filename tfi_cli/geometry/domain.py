@@ -90,7 +90,7 @@ class Domain(Edges):
     def contains(self, points: np.ndarray, slack: float = 1e-9) -> np.ndarray:
         """Which points are inside, or outside by at most `slack` diameters."""
         inside = shapely.intersects_xy(self.shape, *points.T)
-        rest = np.flatnonzero(~inside & np.isfinite(points).all(axis=1))
+        rest = np.flatnonzero(~inside & (np.abs(points) < 1e100).all(axis=1))
         reach = slack * self.diameter + 4 * self.resolution
         inside[rest] = shapely.dwithin(self.shape, shapely.points(points[rest]), reach)
         return inside

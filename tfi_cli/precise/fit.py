@@ -224,11 +224,12 @@ def fit(problem: Problem, recipe: Precise, observer: Observer, state: State | No
             where = ", ".join(f"{name} = {value:.6g}" for name, value in zip(problem.unknowns, values, strict=True))
             return replace(first, reason=f"{first.reason} (at {where})")
         search = _Search(growth, signs, first)
-        for _ in range(allowed):
+        for taken in range(1, allowed + 1):
             moving, steps = search.improve(free, tolerance, deadline), steps + 1
             values, outcome = search.best.fit.values, search.best.outcome
             observer.record([_record(search.best, steps)], None, outcome.model)
-            saved = {"pieces": work.export(), "values": values.tolist(), "steps": steps, "stage": stage}
+            resumed = stage if moving and taken < allowed else min(stage + 1, len(stages) - 1)
+            saved = {"pieces": work.export(), "values": values.tolist(), "steps": steps, "stage": resumed}
             if observer.checkpoint(saved.copy):
                 return replace(outcome, reason=f"stopped on request after {steps} steps", interrupted=True)
             if not moving:

@@ -28,8 +28,8 @@ def forward(work: Patchwork, start: Pieces | None, tolerance: float) -> Round:
         if fault := imbalance(work, leaks):
             return Round(solution, errors, residuals.loss, inf, inf, fault)
     growth, afar = amplification(work, operator), pollution(work, operator, leaks)
-    errors = SAFETY * errors * max(1, growth / 300)
+    errors = SAFETY * errors * (margin := max(1, growth / 15))
     estimate = float(errors.max()) + 2 * afar + 16 * peak * domain.resolution / domain.diameter
     relative = estimate / peak if peak > 0 else inf if estimate else 0.0
     blame = errors + 2 * afar * np.abs(leaks) / (np.abs(leaks).max() or 1)
-    return Round(solution, blame, residuals.loss, estimate, relative, RESONANCE if growth > SINGULAR else None)
+    return Round(solution, blame, residuals.loss, estimate, relative, RESONANCE if growth > SINGULAR else None, margin)

@@ -33,9 +33,10 @@ class Round:
     estimate: float
     relative: float
     fault: str | None = None
+    margin: float = 1.0  # by which the estimate is above what the pieces show of their own
 
     def export(self) -> State:
-        plain = {name: getattr(self, name) for name in ("loss", "estimate", "relative", "fault")}
+        plain = {name: getattr(self, name) for name in ("loss", "estimate", "relative", "fault", "margin")}
         return plain | {"solution": self.solution.export(), "blame": self.blame.tolist()}
 
 
@@ -125,9 +126,9 @@ class Growth:
         work, blame = self.work, self.last.blame
         kept = work.partition, dict(work.levels), work.pieces, work.spots, work.vertices
         work.partition = work.partition.copy()
-        relative = min(self.last.relative, 1e6)
+        relative = min(max(self.last.relative, tolerance), 1e6)
         excesses = relative / tolerance * (blame / blame.max() if blame.any() else blame + 1)
-        allowed = min(self.last.estimate, 1e100) * tolerance / relative
+        allowed = min(self.last.estimate, 1e100) * tolerance / relative / self.last.margin
         if not refine(work, self.last.solution, excesses, allowed, relative):
             return STALLED, 0.0
         new, reason = sum(piece.megabytes for piece in work.update()), None

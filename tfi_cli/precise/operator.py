@@ -91,14 +91,14 @@ class Operator:
         )
 
     def weakest(self) -> list[Tensor]:
-        """The weights of a function that is about as large as any whose weighted rows have the norm 1."""
+        """The weights of three functions, each about as large as any whose weighted rows have the norm 1."""
         generator = torch.Generator().manual_seed(0)
 
         def noise(count: int) -> Tensor:
-            return torch.randn(count, 1, generator=generator, dtype=torch.float64)
+            return torch.randn(count, 3, generator=generator, dtype=torch.float64)
 
         shared, scale = noise(self.count) * self.frontal.scale, self.frontal.scale
         for _ in range(3):
             shared = self.frontal.solve(shared / scale**2)
-            shared /= self._apply(shared).norm()
+            shared /= self._apply(shared).norm(dim=0)
         return [f.weights(noise(f.count), shared[i]) for f, i in zip(self.factors, self.indices, strict=True)]

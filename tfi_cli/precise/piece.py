@@ -123,9 +123,7 @@ class Piece:
         self._fresh, self._fresh_scales = (key, Rows.of(equations, partition, self.cell, Rule.joined(rules), rim)), {}
         return self._fresh[1]
 
-    def fresh_scales(self, rows: Rows, jets: Tensor, numbers: Tensor) -> Scales:
+    def fresh_scales(self, rows: Rows, jets: Tensor, numbers: Tensor, harm: float) -> Scales:
         if self.factor not in self._fresh_scales:
-            self._fresh_scales = {
-                self.factor: rows.scales(jets, numbers, rows.linearise(jets, numbers).mix, judging=True)
-            }
+            self._fresh_scales = {self.factor: rows.scales(jets, numbers, rows.linearise(jets, numbers).mix, harm)}
         return self._fresh_scales[self.factor]

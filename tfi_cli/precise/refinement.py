@@ -65,7 +65,7 @@ def _foretold(work: Patchwork, piece: Piece) -> list[Line]:
 def refine(work: Patchwork, solution: Pieces, excesses: np.ndarray, allowed: float, relative: float) -> bool:
     """`excesses` are the errors of the pieces, over the one `allowed`. Whether anything could be refined."""
     # A piece whose error is far below the worst may owe it to its neighbours, the more so the worse those are.
-    bar = min(max(0.5, excesses.max() / np.clip(3 / relative**0.5, 8, 300)), excesses.max())
+    bar = min(max(0.3, excesses.max() / np.clip(3 / relative**0.5, 8, 300)), excesses.max())
     marked = {piece: excess for piece, excess in zip(work.pieces, excesses.tolist(), strict=True) if excess >= bar}
     recipe, before, to_halve = work.recipe, dict(work.levels), {}
     first, last = recipe.first_level(len(work.pieces)), recipe.last_level(work.equations.harmonic)

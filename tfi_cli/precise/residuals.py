@@ -11,7 +11,7 @@ from tfi_cli.precise.patchwork import Patchwork
 from tfi_cli.precise.piece import Piece
 from tfi_cli.precise.rows import Block
 
-SAFETY = 2.0
+SAFETY = 3.0  # the lift can triple a mismatch
 
 
 class Residuals(NamedTuple):
@@ -75,7 +75,7 @@ def _harm(work: Patchwork, piece: Piece, stiffnesses: dict[int, float]) -> float
             and stiffnesses[partition.owner[block.segment[::-1]]] > stiffnesses[piece.cell] * slenderness / 30
         )
     )
-    return 0.4 * (min(1, 9 / slenderness) if held > 0.9 * piece.polygon.diameter else max(1, slenderness / 9)) ** 0.5
+    return 0.45 * (min(1, 9 / slenderness) if held > 0.9 * piece.polygon.diameter else max(1, slenderness / 9)) ** 0.5
 
 
 def fresh_residuals(work: Patchwork, weights: list[Tensor], numbers: Tensor) -> Residuals:
@@ -89,11 +89,12 @@ def fresh_residuals(work: Patchwork, weights: list[Tensor], numbers: Tensor) -> 
         rows = piece.fresh(work.partition, work.numbers, jumps)
         jets = piece.basis.jets(rows.points, work.equations.order, own, rows.slips)
         residuals, u = rows.linearise(jets, numbers).residuals.numpy(), jets[0].numpy()
-        scales, inner = piece.fresh_scales(rows, jets[:, 0], work.numbers), slice(0, rows.inner)
-        squares = (residuals[:, inner] / scales.magnitudes[inner]) ** 2 @ rows.measure[inner]
-        found.errors[i] = np.maximum(
-            found.errors[i], _harm(work, piece, stiffnesses) * np.sqrt(squares / piece.polygon.area)
+        scales, inner = (
+            piece.fresh_scales(rows, jets[:, 0], work.numbers, _harm(work, piece, stiffnesses)),
+            slice(0, rows.inner),
         )
+        squares = (residuals[:, inner] / scales.magnitudes[inner]) ** 2 @ rows.measure[inner]
+        found.errors[i] = np.maximum(found.errors[i], np.sqrt(squares / piece.polygon.area))
         found.leaks[i] += residuals[:, inner] @ scales.flows[inner]
         inner_works[i] = (residuals * u)[:, inner] @ scales.flows[inner]
         found.peaks[:] = np.maximum(found.peaks, np.abs(u).max(axis=1))

@@ -166,15 +166,16 @@ class Rows:
                 found.by_numbers[..., rows] = by_numbers
         return found
 
-    def scales(self, jets: Tensor, numbers: Tensor, mix: Tensor, judging: bool = False) -> Scales:
+    def scales(self, jets: Tensor, numbers: Tensor, mix: Tensor, harm: float | None = None) -> Scales:
         """Lengths are measured where the equation is isotropic. The mean square of a residual in the units of u counts
         with the conductivity, and on a segment that is long for the piece's area with length^2 / area times that.
 
-        In `judging`, a coefficient that is huge on a speck does not excuse the residual there.
+        Scales that judge a solution take the `harm` that a residual of 1 does inside, if diffusion alone opposes it.
+        Drift and reaction smooth nothing, and a coefficient that is huge on a speck does not excuse the residual there.
         """
 
         def tamed(sizes: np.ndarray, rows: slice) -> np.ndarray:
-            if not judging:
+            if harm is None:
                 return sizes
             return np.minimum(sizes, 30 * np.exp(np.average(np.log(sizes), weights=self.measure[rows])))
 
@@ -190,8 +191,9 @@ class Rows:
 
         magnitudes, energies, flows = np.empty((3, len(self)))
         drift, wavenumber = np.hypot(slopes[1], slopes[2]), INNER_WAVENUMBER / diameter
-        magnitudes[inner] = ((own * wavenumber + drift[inner]) * wavenumber + slopes[0, inner]) * diameter / area**0.5
-        magnitudes[inner] = tamed(magnitudes[inner], inner)
+        passage = INNER_WAVENUMBER / 2 * np.hypot(*self.polygon.rounding @ mix.numpy()[1:3, inner])
+        terms = [own * wavenumber**2 * diameter / area**0.5, passage, slopes[0, inner]]
+        magnitudes[inner] = tamed(np.dot([1, 1.4, 1.4] if harm is None else [1 / harm, 0.25, 0.4], terms), inner)
         energies[inner], flows[inner] = k[inner] / area, np.copysign(k[inner] / own, -(laplacian + xx / 2))
         for block in self.blocks:
             rows, length = block.rows, block.length

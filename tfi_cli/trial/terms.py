@@ -60,17 +60,17 @@ class Term:
         return replace(self, points=self.points.to(other), weights=self.weights.to(other), table=self.table.to(other))
 
 
-def rim_rule(polygon: Polygon, edge: int, inside: int, grading: Grading = PLAIN) -> Rule:
+def rim_rule(polygon: Polygon, edge: int, inside: int) -> Rule:
     """Points on an edge, somewhat denser than `inside` points are in the polygon."""
     count = 24 + round(2 * polygon.lengths[edge] * sqrt(inside / polygon.area))
-    return edge_rule(polygon, edge, count, replace(grading, per_fold=4 * grading.per_fold))
+    return edge_rule(polygon, edge, count, Grading(per_fold=4 * PLAIN.per_fold))
 
 
-def residual_terms(problem: Problem, rule: Rule, viscosity: float = 0, grading: Grading = PLAIN) -> list[Term]:
+def residual_terms(problem: Problem, rule: Rule, viscosity: float = 0) -> list[Term]:
     """The squared residuals of the equation and of the flux conditions, weighted by area and by length."""
     polygon = problem.polygon
     return [Term.of("equation", problem, with_viscosity(problem, viscosity), rule)] + [
-        Term.of("flux", problem, flux.residual(polygon, edge), rim_rule(polygon, edge, len(rule.points), grading))
+        Term.of("flux", problem, flux.residual(polygon, edge), rim_rule(polygon, edge, len(rule.points)))
         for edge, flux in problem.fluxes.items()
     ]
 
@@ -88,11 +88,11 @@ def energy_terms(problem: Problem, rule: Rule) -> list[Term]:
     return terms
 
 
-def boundary_terms(problem: Problem, inside: int, grading: Grading = PLAIN) -> list[Term]:
+def boundary_terms(problem: Problem, inside: int) -> list[Term]:
     """The squared mismatch on the Dirichlet edges, weighted by length."""
     polygon, terms = problem.polygon, []
     for edge, values in problem.dirichlet.items():
-        rule = rim_rule(polygon, edge, inside, grading)
+        rule = rim_rule(polygon, edge, inside)
         t = (rule.points - polygon.vertices[edge]) @ polygon.sides[edge] / polygon.lengths[edge] ** 2
         terms.append(Term.of("boundary", problem, U - OBSERVED, rule, values(torch.tensor(t))))
     return [Term.joined(terms)] if terms else []
