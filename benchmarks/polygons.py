@@ -22,7 +22,7 @@ from tfi_cli.progress import Observer
 from tfi_cli.reference.elements import FiniteElements
 
 VARIABLE = "-div((2 + sin(x + 2*y))*grad(u)) = 1"
-KINDS = {"-lap(u) = 1": ("poisson", 100), VARIABLE: ("variable", 100), "mixed edges": ("mixed", 20)}
+KINDS = {"-lap(u) = 1": ("poisson", 20), VARIABLE: ("variable", 20), "mixed edges": ("mixed", 20)}
 CONDITIONS = ["x*y", "u_n = 0", "u_n = x", "-u_n = 2*(u - 1)"]
 TOLERANCE = 1e-7
 

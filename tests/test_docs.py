@@ -21,7 +21,15 @@ def numbers(csv):
 
 @pytest.mark.parametrize(
     "page",
-    ["README.md", "docs/tutorial.md", "docs/outputs.md", "docs/flux.md", "docs/fits.md", "docs/eigenproblems.md"],
+    [
+        "README.md",
+        "docs/tutorial.md",
+        "docs/shapes.md",
+        "docs/outputs.md",
+        "docs/flux.md",
+        "docs/fits.md",
+        "docs/eigenproblems.md",
+    ],
 )
 def test_examples(tfi, page):
     ran = 0

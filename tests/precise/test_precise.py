@@ -80,7 +80,7 @@ def test_without_corner_functions_the_estimate_owns_up():
 
 
 def test_a_missed_tolerance_is_no_convergence():
-    solution = solve("laplace_oscillatory", preset="precise", optimizer={"max_megabytes": 64})
+    solution = solve("nonlinear_poisson", preset="precise", optimizer={"max_megabytes": 16})
     assert solution.status == "budget_spent" and "max_megabytes" in solution.reason
     assert bool(solution.warnings) == (solution.metrics["relative_estimate"] > 1e-6)
     assert solution.metrics["max_abs_error"] < solution.metrics["error_estimate"]

@@ -62,6 +62,13 @@ def _foretold(work: Patchwork, piece: Piece) -> list[Line]:
     return [*boundary_layers(piece, work.partition, walls), *straight_fronts(piece)]
 
 
+def _has_waves(piece: Piece) -> bool:
+    """A small layer cannot follow even a wavelength or two, and so would tell nothing of a larger one."""
+    assert piece.factor is not None
+    own, _, _, laplacian = piece.factor.mix[:4, : piece.rows.inner]
+    return bool((own * laplacian * piece.polygon.diameter**2 > 100 * laplacian**2).any())
+
+
 def refine(work: Patchwork, solution: Pieces, excesses: np.ndarray, allowed: float, relative: float) -> bool:
     """`excesses` are the errors of the pieces, over the one `allowed`. Whether anything could be refined."""
     # A piece whose error is far below the worst may owe it to its neighbours, the more so the worse those are.
@@ -79,7 +86,8 @@ def refine(work: Patchwork, solution: Pieces, excesses: np.ndarray, allowed: flo
         elif last == HARMONIC and len(marked) <= FEW:
             to_halve[piece] = HARMONIC
         else:  # halves that will be halved again need only show where
-            to_halve[piece] = min(first, 1) if degree > 1.5 * HALVING * recipe.size(first).degree else first
+            scouting = degree > 1.5 * HALVING * recipe.size(first).degree and not _has_waves(piece)
+            to_halve[piece] = min(first, 1) if scouting else first
     work.close_in_on([spot for piece in to_halve if marked[piece] > FAR_OFF for spot in spots(piece)])
     for piece, level in to_halve.items():
         if piece.cell in work.partition.cycles and piece.polygon.width > 1e3 * work.partition.tolerance:
