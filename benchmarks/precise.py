@@ -4,7 +4,7 @@ import argparse
 import subprocess
 from statistics import median
 
-from benchmarks.publish import ROOT, TFI, hardware, publish, short, table
+from benchmarks.publish import ROOT, TFI, hardware, publish, published, short, table
 from tfi_cli.runs.folder import RunFolder
 
 PAPER = {
@@ -25,7 +25,8 @@ def folders(name: str) -> list[RunFolder]:
 def line(name: str) -> list[object]:
     results = [folder.result() for folder in folders(name)]
     if None in results:
-        return [f"`{name}`", PAPER[name], "not run", "", "", ""]
+        kept = [row for row in published("results.md", "precise") if row[0].startswith(f"`{name}`")]
+        return [*kept[0]] if kept else [f"`{name}`", PAPER[name], "not run", "", "", ""]
     errors = [result["metrics"]["max_abs_error"] for result in results]
     estimates = [result["metrics"]["error_estimate"] for result in results]
     margin = (

@@ -80,7 +80,8 @@ def test_without_corner_functions_the_estimate_owns_up():
 
 
 def test_a_missed_tolerance_is_no_convergence():
-    solution = solve("nonlinear_poisson", preset="precise", optimizer={"max_megabytes": 16})
+    front = "atan(4*(x + y^2 - 1))"
+    solution = solve(problem(SQUARE, "exact", "lap(u) = lap(exact)", exact=front), optimizer={"max_megabytes": 40})
     assert solution.status == "budget_spent" and "max_megabytes" in solution.reason
     assert bool(solution.warnings) == (solution.metrics["relative_estimate"] > 1e-6)
     assert solution.metrics["max_abs_error"] < solution.metrics["error_estimate"]

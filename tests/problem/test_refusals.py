@@ -10,6 +10,7 @@ DEEP = {"preset": "paper"}
 OBSERVED = {"file": str(TESTS / "cases/source_amplitude.csv")}
 MODES = "-lap(u) = eigenvalue*u"
 REFUSED = {
+    "first-order equation .* convex": problem([[0, 0], [1, 0], [0.4, 0.4], [0, 1]], 0, "norm(grad(u)) = 1"),
     "2 vertices": problem([[0, 0], [1, 0]]),
     "65 corners": problem(CIRCLE) | DEEP,
     r"not convex: vertex 3 \(0.4, 0.4\) is reflex": problem([[0, 0], [1, 0], [0.4, 0.4], [0, 1]]) | DEEP,

@@ -40,6 +40,11 @@ def adapted(config: Config, problem: Problem) -> Config:
     """A first-order equation has no smooth solution for the wide layer, so `precise` hands it to `viscous`."""
     if problem.second_order or config["network"].get("_target_") != "tfi_cli.trial.waves.Wide":
         return config
+    if not problem.at(problem.typical_setting()).domain.is_convex:
+        raise InputError(
+            "geometry: a first-order equation is solved by one deep network, which needs a strictly convex polygon. "
+            "Change the shape, or add a small diffusion such as -0.01*lap(u)."
+        )
     precise, viscous = (Composer().compose([f"preset={name}"]) for name in ("precise", "viscous"))
     for group in RECIPE_GROUPS:
         if config[group] != precise[group]:

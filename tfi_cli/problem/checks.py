@@ -4,26 +4,22 @@ from collections.abc import Callable
 from itertools import product
 
 import numpy as np
-import sympy
 import torch
-from sympy import Expr, Symbol
-from torch import Tensor
+from sympy import Symbol
 
 from tfi_cli.errors import InputError
 from tfi_cli.formula.program import of_position
-from tfi_cli.formula.regions import Region
-from tfi_cli.formula.switches import is_spatial, is_straight, margin
-from tfi_cli.formula.symbols import EIGENVALUE, FIELD, U_X, U_Y, Step, U, X, Y
+from tfi_cli.formula.symbols import FIELD, U, X, Y
 from tfi_cli.geometry.mesh import fans
 from tfi_cli.problem.conditions import Flux, Value
+from tfi_cli.problem.continuity import check_continuity, equation_key, find_jump, near
 from tfi_cli.problem.inverse import check_unknowns
-from tfi_cli.problem.probes import chords, climb, find_blow_up, find_breaks, fixed_parts
+from tfi_cli.problem.probes import find_blow_up, find_breaks, fixed_parts
 from tfi_cli.problem.start import data_size
 from tfi_cli.problem.statement import Problem
 from tfi_cli.problem.structure import sampled, symmetric_parts
 
 _ALONG = torch.linspace(0, 1, 513, dtype=torch.float64)
-_STATE = {U: sympy.Float(0.71), U_X: sympy.Float(0.37), U_Y: sympy.Float(0.53), EIGENVALUE: sympy.S.One}
 
 
 def _for_members(problem: Problem, test: Callable[[Problem, Problem], None]) -> None:
@@ -46,7 +42,7 @@ def check(problem: Problem) -> None:
         _check_regions(member)
         _check_edges(member)
         _check_interior(member)
-        _check_continuity(moved)
+        check_continuity(moved)
         if problem.modes:
             _check_eigenproblem(member)
 
@@ -71,28 +67,20 @@ def check_for_one_network(problem: Problem) -> None:
     def test(member: Problem, moved: Problem) -> None:
         check_smooth_edges(member)
         for part in moved.flux:
-            if (point := _find_jump(moved, part, 2)) is not None:
+            if (point := find_jump(moved, part, 2)) is not None:
                 raise InputError(
-                    f"{_key(problem)}: a coefficient under div is discontinuous near {_near(point)}, and one smooth "
+                    f"{equation_key(problem)}: a coefficient under div is discontinuous near {near(point)}, and one smooth "
                     f"network cannot meet the interface condition. Smooth the step with tanh, {remedy}"
                 )
 
     _for_members(problem, test)
 
 
-def _near(point: Tensor) -> str:
-    return "({:.4g}, {:.4g})".format(*point.tolist())
-
-
-def _key(problem: Problem) -> str:
-    return "pde.equation" if problem.energy is None else "pde.energy"
-
-
 def _check_symbols(problem: Problem) -> None:
     if not problem.equation.has(*FIELD[1:]):
         lacks = "any derivative of u" if problem.equation.has(U) else "u"
         raise InputError(
-            f"{_key(problem)}: {problem.equation} = 0 does not contain {lacks}, as -lap(u) = 1 does. "
+            f"{equation_key(problem)}: {problem.equation} = 0 does not contain {lacks}, as -lap(u) = 1 does. "
             "Is a coefficient 0?"
         )
     coordinates = [part for vertex in problem.vertices for part in vertex]
@@ -140,14 +128,14 @@ def _check_edges(problem: Problem) -> None:
         for part in fixed_parts(condition.formula):
             for i, j in (~of_position(part)(points).isfinite()).nonzero().tolist():
                 label = problem.labels[partition.edges[segments[i]]]
-                raise InputError(f"boundary: {part} is not finite at {_near(points[i, j])} on edge {label}. Change it.")
+                raise InputError(f"boundary: {part} is not finite at {near(points[i, j])} on edge {label}. Change it.")
         if isinstance(condition, Value) and condition.formula.has(X, Y):
             function, inner = of_position(condition.formula), (starts.lerp(ends, 1e-6), ends.lerp(starts, 1e-6))
             for point, _, jump in find_breaks(function, *inner, _data_noise(problem), zooms=6):
                 if jump:
                     label = problem.labels[int(domain.nearest(point[None].numpy())[0][0])]
                     raise InputError(
-                        f"boundary: the value on edge {label} is discontinuous or not finite near {_near(point)}. "
+                        f"boundary: the value on edge {label} is discontinuous or not finite near {near(point)}. "
                         "Change it, or state the jump with where(...)."
                     )
 
@@ -164,84 +152,17 @@ def check_smooth_edges(problem: Problem) -> None:
                 if jump or (problem.second_order and 1e-3 < fraction < 1 - 1e-3):
                     raise InputError(
                         f"boundary: the value on edge {problem.labels[edge]} "
-                        f"{'is discontinuous' if jump else 'has a kink'} near {_near(point)}. A deep network needs it "
+                        f"{'is discontinuous' if jump else 'has a kink'} near {near(point)}. A deep network needs it "
                         "smooth along each edge: round it off, give each edge its own entry, or use preset=precise."
                     )
 
 
 def _check_interior(problem: Problem) -> None:
-    parts = dict.fromkeys(fixed_parts(problem.equation), _key(problem))
+    parts = dict.fromkeys(fixed_parts(problem.equation), equation_key(problem))
     starts = fans(problem.cells.partition.polygons(), 4000).points
     for part, key in (parts if problem.exact is None else {problem.exact: "exact"} | parts).items():
         if (point := find_blow_up(of_position(part), problem.domain, starts)) is not None:
-            raise InputError(f"{key}: {str(part)[:80]} is not finite near {_near(point)}. Change it, or the polygon.")
-
-
-def _crossings(problem: Problem, switches: list[Expr]) -> tuple[Tensor, Tensor]:
-    """Chords of the domain, with one across each of the switches, however small the spot that it marks."""
-    starts, ends = ([part] for part in chords(problem.domain.hull))
-    for switch in switches:
-        points = fans(problem.cells.partition.polygons(), 4000).points
-        for found, sign in ((starts, 1), (ends, -1)):
-            found.append(climb(of_position(sign * margin(switch)), problem.domain, points, 12)[0][None])
-    return torch.cat(starts), torch.cat(ends)
-
-
-def _find_jump(problem: Problem, expression: Expr, zooms: int) -> Tensor | None:
-    expression, domain = expression.xreplace(_STATE), problem.domain
-    if not expression.has(X, Y):
-        return None
-    noise = 1e6 * float(sampled(problem, expression).abs().max()) * domain.resolution / domain.diameter
-    starts, ends = _crossings(problem, list(filter(is_spatial, expression.atoms(Step))))
-    if problem.regions is not None and expression.has(problem.regions):
-        partition = problem.cells.partition
-        pairs = [
-            [partition.polygon(partition.owner[s]).centre for s in (wall, wall[::-1])] for wall in problem.cells.walls
-        ]
-        across = torch.tensor(np.reshape(pairs, (-1, 2, 2)))
-        starts, ends = torch.cat([starts, across[:, 0]]), torch.cat([ends, across[:, 1]])
-    breaks = find_breaks(of_position(expression), starts, ends, noise, zooms)
-    return next((point for point, _, jump in breaks if jump and domain.holds_clearly(point[None].numpy())[0]), None)
-
-
-def _find_curved_jump(problem: Problem, expression: Expr) -> Tensor | None:
-    expression = expression.xreplace(_STATE)
-    for switch in (step for step in expression.atoms(Step) if not is_straight(step)):
-        sides = [expression.xreplace({switch: sympy.Integer(side)}) for side in (0, 1)]
-        size = float(sampled(problem, *sides).nan_to_num(0, 0, 0).abs().max())
-        for point, _, _ in find_breaks(of_position(switch), *_crossings(problem, [switch]), 0.1, zooms=8):
-            if (
-                abs(of_position(sides[0] - sides[1])(point)) > 1e-7 * size
-                and problem.domain.contains(point[None].numpy())[0]
-            ):
-                return point
-    return None
-
-
-def _check_continuity(problem: Problem) -> None:
-    """Of what the equation differentiates: in space, and in u and its gradient from 1e-9 to 1e9 of either sign."""
-    key, smooth = _key(problem), "Smooth the step, as in tanh((x - 0.5)/0.05)."
-    for expression in dict.fromkeys(problem.differentiated):
-        if (point := _find_jump(problem, expression, 6)) is not None:
-            raise InputError(f"{key}: what stands under grad or lap is discontinuous near {_near(point)}. {smooth}")
-    for expression in problem.flux:
-        if (point := _find_curved_jump(problem, expression)) is not None:
-            raise InputError(
-                f"{key}: a coefficient under div is discontinuous near {_near(point)}, across a curve. "
-                f"Materials must meet on straight lines, as those of geometry.regions do. Or: {smooth}"
-            )
-    ends = 1.03e-9 * torch.sinh(torch.linspace(-42, 42, 86, dtype=torch.float64))[:, None].expand(-1, 2)
-    centre = dict(zip((X, Y), map(sympy.Float, problem.cells.partition.polygons()[0].centre.tolist()), strict=True))
-    for expression, symbol in product(dict.fromkeys([*problem.differentiated, *problem.flux]), (U, U_X, U_Y)):
-        if any(step.has(symbol) for step in expression.atoms(Step)):
-            plain = expression.xreplace(dict.fromkeys(expression.atoms(Region), sympy.S.Zero))
-            along = of_position(sympy.asinh(plain.xreplace(_STATE | centre | {symbol: X})))
-            for point, _, jump in find_breaks(along, ends[:-1], ends[1:], 1e-12):
-                if jump:
-                    raise InputError(
-                        f"{key}: a coefficient under div, grad or lap is discontinuous near "
-                        f"{symbol} = {round(float(point[0]), 9):.3g}. {smooth}"
-                    )
+            raise InputError(f"{key}: {str(part)[:80]} is not finite near {near(point)}. Change it, or the polygon.")
 
 
 def _check_eigenproblem(problem: Problem) -> None:
