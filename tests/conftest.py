@@ -1,5 +1,7 @@
 import json
+import logging
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import hypothesis
@@ -26,9 +28,12 @@ class Reply:
 
 
 @pytest.fixture
-def tfi(tmp_path, monkeypatch, capsys):
+def tfi(tmp_path, monkeypatch, capsys, request):
     """The command line, in this process and in an empty folder."""
     monkeypatch.chdir(tmp_path)
+    root = logging.getLogger()  # Hydra's --info points it at this test's captured output
+    monkeypatch.setattr(root, "handlers", list(root.handlers))
+    request.addfinalizer(partial(root.setLevel, root.level))
 
     def call(*words, status=0):
         try:

@@ -11,18 +11,19 @@ from tfi_cli.precise.frontal import Frontal
 # A row is (x, y, Re frame, Im frame), and the second frame is that of an anisotropic equation.
 ORIGINS = [[0, 0, 0.8, 0.6, -0.6, 0.8], [1.2, 0.5, -1, 0.2, 0.1, -2]]
 TERMS = [[0, 2 / 3, 0, 1], [0, 2, 0, 0], [0, 4 / 3, 1, 1], [1, 0.1, 0, 1], [1, 1.3, 2, 1], [1, -1, 0, 1], [0, 0, 0, 1]]
+TERMS = [[*term, term[1] < 0] for term in TERMS] + [[1, 7, 0, 1, True]]
 
 
 def written_out(basis, points):
     """Every function (len, M), from its definition."""
     angles, powers = basis.waves @ (points - basis.centre).T, []
-    for vertex, p, n, _ in TERMS:
+    for vertex, p, n, _, plain in TERMS:
         x, y, a, b, c, d = ORIGINS[vertex]
         w, k = complex(a, c) * (points[:, 0] - x) + complex(b, d) * (points[:, 1] - y), round(p)
-        f = w**p if p < 0 else w**k * w.log() if p == k else (w**p - w**k) / (p - k)
+        f = w**p if plain else w**k * w.log() if p == k else (w**p - w**k) / (p - k)
         powers.append(f * w.conj() ** n)
     powers = torch.stack(powers)
-    real = powers.real * basis.powers.terms[:, 3:]
+    real = powers.real * basis.powers.terms[:, 3:4]
     return torch.cat([torch.ones_like(angles[:1]), angles.cos(), angles.sin(), real, powers.imag])
 
 

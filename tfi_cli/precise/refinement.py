@@ -54,7 +54,9 @@ def _degree_needed(work: Patchwork, solution: Pieces, piece: Piece, error: float
     """A piece's correct digits, counted against the change of u in it, grow a little faster than its degree."""
     change = float(np.ptp(piece.samples(solution.weights[piece.cell]).numpy(), axis=0).max())
     digits = np.log10(max(change / max(error, 1e-200), 1.5))
-    return float(work.recipe.size(work.levels[piece.cell]).degree * (1 + np.log10(2 * excess) / digits) ** 0.8)
+    return float(
+        work.recipe.size(work.levels[piece.cell]).degree * (1 + np.log10(max(2 * excess, 1.5)) / digits) ** 0.8
+    )
 
 
 def _foretold(work: Patchwork, piece: Piece) -> list[Line]:

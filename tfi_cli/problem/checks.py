@@ -69,8 +69,8 @@ def check_for_one_network(problem: Problem) -> None:
         for part in moved.flux:
             if (point := find_jump(moved, part, 2)) is not None:
                 raise InputError(
-                    f"{equation_key(problem)}: a coefficient under div is discontinuous near {near(point)}, and one smooth "
-                    f"network cannot meet the interface condition. Smooth the step with tanh, {remedy}"
+                    f"{equation_key(problem)}: a coefficient under div is discontinuous near {near(point)}, and one "
+                    f"smooth network cannot meet the interface condition. Smooth the step, {remedy}"
                 )
 
     _for_members(problem, test)
