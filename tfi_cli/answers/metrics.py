@@ -35,7 +35,9 @@ class Comparison:
 
     @classmethod
     def of(cls, model: Solved, setting: Setting, reference: Reference | None, count: int = TEST_POINTS) -> "Comparison":
-        mesh = fans(model.pieces(setting).polygons(), count)
+        """Few points are spread over the problem's own cells, since each piece that gets any must be lifted."""
+        cells = model.pieces(setting) if count >= TEST_POINTS else model.problem.at(setting).cells.partition
+        mesh = fans(cells.polygons(), count)
         points = torch.tensor(mesh.points)
         return cls(mesh, model.jet(points, Order.GRADIENT, setting).data, reference(points) if reference else None)
 
