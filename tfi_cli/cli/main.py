@@ -130,6 +130,8 @@ def keep_freed_memory() -> None:
 
 
 def script() -> None:
+    # NumPy's products are all small here, and its idle threads spin on the cores that torch needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     keep_freed_memory()
     # Imports make a million objects that live to the end; collecting among them costs a third of a short run.
     gc.set_threshold(200_000, 50, 50)
