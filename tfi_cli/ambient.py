@@ -1,9 +1,14 @@
-"""Shelter from the settings that a caller's program has given torch."""
+"""Where tfi finds itself: the machine's memory, and the settings that a caller's program has given torch."""
 
+import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 import torch
+
+
+def machine_bytes() -> float:
+    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else 16e9
 
 
 @contextmanager

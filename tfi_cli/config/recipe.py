@@ -1,11 +1,11 @@
 """From settings to a recipe whose parts fit each other and the problem."""
 
-import os
 import re
 from typing import Any, get_args
 
 import torch
 
+from tfi_cli.ambient import machine_bytes
 from tfi_cli.config.compose import Composer
 from tfi_cli.config.documents import RECIPE_GROUPS, Config
 from tfi_cli.config.network import network_factory
@@ -123,7 +123,7 @@ def _check_memory(recipe: Deep, problem: Problem) -> None:
     count = sampler.cells * sampler.order**2 // 3 if isinstance(sampler, Quadrature) else getattr(sampler, "points", 0)
     points = (count if isinstance(count, int) else 0) * recipe.loss.samples ** len(problem.parameters)
     needed = 8 * points * edges * (16 + 2 * 3 * 40)
-    available = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else 16e9
+    available = machine_bytes()
     if needed > available:
         raise InputError(
             f"sampler: {points:,} points on {edges} edges may need {needed / 1e9:.0f} GB, "

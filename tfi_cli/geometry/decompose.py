@@ -10,10 +10,9 @@ import numpy as np
 import shapely
 
 from tfi_cli.geometry.domain import Domain
-from tfi_cli.geometry.partition import Partition
+from tfi_cli.geometry.partition import Line, Partition
 from tfi_cli.geometry.polygon import cross
 
-Line = tuple[np.ndarray, np.ndarray]  # a point, and a unit direction
 CROWD = 4  # this many vertices are first fenced off from the empty space around them
 TRIED = 5  # vertices, in the search for a good line
 MOST_CORNERS = 6  # of a cell that is made by joining two
@@ -147,7 +146,7 @@ def decompose(domain: Domain, inner: np.ndarray | None = None) -> Partition:
     shapely.prepare(rim)
     outline = domain.loops[0]
     partition = Partition.of(outline[shapely.dwithin(rim, shapely.points(outline), tiny)], tiny)
-    segments = np.stack([domain.vertices, domain.vertices[domain.following]], axis=1)
+    segments = domain.segments
     if inner is not None and len(inner):
         clipped = shapely.get_parts(shapely.intersection(shapely.linestrings(inner), hull))
         clipped = clipped[shapely.length(clipped) > 4 * tiny]

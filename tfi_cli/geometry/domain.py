@@ -32,6 +32,11 @@ class Domain(Edges):
         return following
 
     @cached_property
+    def segments(self) -> np.ndarray:
+        """The two ends (n, 2, 2) of each edge."""
+        return np.stack([self.vertices, self.vertices[self.following]], axis=1)
+
+    @cached_property
     def sides(self) -> np.ndarray:
         return self.vertices[self.following] - self.vertices
 
@@ -50,7 +55,7 @@ class Domain(Edges):
 
     @cached_property
     def _lines(self) -> Any:
-        return shapely.STRtree(shapely.linestrings(np.stack([self.vertices, self.vertices[self.following]], axis=1)))
+        return shapely.STRtree(shapely.linestrings(self.segments))
 
     @cached_property
     def hull(self) -> Polygon:

@@ -8,6 +8,8 @@ import numpy as np
 
 from tfi_cli.geometry.polygon import Polygon, cross
 
+Line = tuple[np.ndarray, np.ndarray]
+"""A point and a direction."""
 Segment = tuple[int, int]
 """Two nodes that follow each other around a cell, which lies on the left."""
 

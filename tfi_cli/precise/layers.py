@@ -4,11 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tfi_cli.geometry.partition import Partition
+from tfi_cli.geometry.partition import Line, Partition
 from tfi_cli.precise.piece import Piece
 
-Line = tuple[np.ndarray, np.ndarray]
-"""A point and a direction."""
 DEPTHS = (27.0, 7.0)  # of the cuts beside an edge, in thicknesses of its layer; at the first it has died away
 SMALL = 1 / 25  # of a piece
 SPOT = 40  # boxes, which are too few for a front

@@ -4,10 +4,11 @@ import numpy as np
 import torch
 from numpy.polynomial.legendre import legvander
 
+from tfi_cli.geometry.partition import Line
 from tfi_cli.geometry.quadrature import bilinear, gauss
 from tfi_cli.jet import Order
 from tfi_cli.precise.grading import SNAP, cut_across, long_axis
-from tfi_cli.precise.layers import Line, boundary_layers, spots, straight_fronts
+from tfi_cli.precise.layers import boundary_layers, spots, straight_fronts
 from tfi_cli.precise.patchwork import Patchwork
 from tfi_cli.precise.piece import Piece
 from tfi_cli.precise.sizes import HARMONIC

@@ -1,6 +1,5 @@
 """The settings of the precise recipe, and the sizes that the layer of a piece can have."""
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, NamedTuple
@@ -9,6 +8,7 @@ import numpy as np
 import torch
 from sympy import Expr
 
+from tfi_cli.ambient import machine_bytes
 from tfi_cli.errors import Positive, Range
 from tfi_cli.geometry.samplers import CornerGauss, Sampler
 from tfi_cli.problem.statement import Setting
@@ -34,8 +34,7 @@ class LeastSquares:
     @property
     def memory(self) -> float:
         """The cap in megabytes, or half of the machine's memory if that is less."""
-        machine = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 1e6 if hasattr(os, "sysconf") else 16e3
-        return min(self.max_megabytes, machine / 2)
+        return min(self.max_megabytes, machine_bytes() / 2e6)
 
 
 class Size(NamedTuple):

@@ -59,7 +59,7 @@ def cut_into_cells(
     settled, breaks = list(conditions), {}
     for edge, condition in enumerate(conditions):
         if isinstance(condition, Value | Flux) and condition.formula.has(*SWITCHES):
-            start, end = domain.vertices[[edge, domain.following[edge]]]
+            start, end = domain.segments[edge]
             formula, fractions = on_edge(condition.formula, start, end, domain.tolerance)
             settled[edge], breaks[edge] = type(condition)(formula), start + np.outer(fractions, end - start)
     for segment, edge in list(partition.edges.items()):
@@ -69,7 +69,6 @@ def cut_into_cells(
     points = np.concatenate([domain.vertices, *breaks.values()])
     rim = [start for start, _ in partition.edges]
     nearest = shapely.STRtree(shapely.points(partition.at(rim))).nearest(shapely.points(points))
-    outline = np.stack([domain.vertices, domain.vertices[domain.following]], axis=1)
-    skeleton = np.concatenate([outline, inner, np.stack([points[len(domain) :]] * 2, axis=1)])
+    skeleton = np.concatenate([domain.segments, inner, np.stack([points[len(domain) :]] * 2, axis=1)])
     marks = frozenset(rim[i] for i in nearest)
     return Cells(partition, _walls(partition, interfaces, regions), marks, tuple(settled), skeleton)

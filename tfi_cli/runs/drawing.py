@@ -45,7 +45,7 @@ def _regions(axes: Any, member: Problem) -> list[Any]:
 
 
 def _edges(axes: Any, member: Problem) -> list[Any]:
-    ends, handles = np.stack([member.domain.vertices, member.domain.vertices[member.domain.following]], axis=1), []
+    ends, handles = member.domain.segments, []
     for place, (name, edges) in enumerate(list(member.names.items())[:MOST_NAMES]):
         colour = f"C{(0, 2, 4, 5, 6, 8, 9, 1)[place]}"
         handles.append(
