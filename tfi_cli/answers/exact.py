@@ -11,7 +11,7 @@ from torch import Tensor
 from tfi_cli.formula.program import of_position
 from tfi_cli.formula.symbols import EIGENVALUE
 from tfi_cli.geometry.samplers import Random, sample
-from tfi_cli.jet import autograd_jet
+from tfi_cli.jet import Order, autograd_jet
 from tfi_cli.problem.conditions import Samples
 from tfi_cli.problem.forms import Form, compile_form
 from tfi_cli.problem.statement import Problem, Setting
@@ -30,10 +30,11 @@ class _Residual:
     points: Tensor
     u: Tensor
     length: float
+    normals: np.ndarray | None
 
     def __call__(self, free: Tensor) -> tuple[Tensor, Tensor]:
         """The residual (M,) in the units of u, and its slopes (free, M). Where it is not defined, it counts as met."""
-        found = self.form(self.u, free, self.form.table(self.points))
+        found = self.form(self.u, free, self.form.table(self.points, normals=self.normals))
         size = self.form.magnitude(found.slopes, self.length)
         size = size.clamp(min=1e-3 * size.mean())  # where the equation degenerates, its rounding does not
         slopes = found.slopes[:0] if found.by_unknowns is None else found.by_unknowns
@@ -42,20 +43,20 @@ class _Residual:
 
 
 def _residuals(member: Problem, inside: Tensor, free: tuple[str, ...]) -> Iterator[_Residual]:
-    def of(name: str, expression: Expr, points: Tensor) -> _Residual:
+    def of(name: str, expression: Expr, points: Tensor, normals: np.ndarray | None = None) -> _Residual:
         form = compile_form(expression, free)
         u = autograd_jet(of_position(member.exact), points, form.order).data[form.channels].detach()
-        return _Residual(name, form, points, u, member.domain.width / 3)
+        return _Residual(name, form, points, u, member.domain.width / 3, normals)
 
     yield of("the equation", member.equation, inside)
     for edge, flux in member.fluxes.items():
-        points = _nudged(member, edge, member.domain.along(edge, torch.tensor(_FRACTIONS)))
-        yield of(f"the condition on edge {member.labels[edge]}", flux.residual(member.domain, edge), points)
+        name, normals = f"the condition on edge {member.labels[edge]}", member.domain.rim(edge, _FRACTIONS)[1]
+        yield of(name, flux.residual, _nudged(member, edge, _FRACTIONS), normals)
 
 
-def _nudged(member: Problem, edge: int, points: Tensor) -> Tensor:
+def _nudged(member: Problem, edge: int, t: np.ndarray) -> Tensor:
     """Just inside: rounding may put a point of an edge beyond a branch cut that runs along it."""
-    return points - torch.tensor(16 * member.domain.resolution * member.domain.normals[edge])
+    return torch.tensor(member.domain.just_inside(edge, t, 16 * member.domain.resolution))
 
 
 def _fitted(residuals: list[_Residual], free: Tensor) -> Tensor:
@@ -84,10 +85,15 @@ def _edge_fault(member: Problem, allowed: float) -> str | None:
         condition = member.conditions[edge]
         t = torch.tensor(np.array(condition.fractions) if isinstance(condition, Samples) else _FRACTIONS)
         points = member.domain.along(edge, t)
-        on, inside = exact(points), exact(_nudged(member, edge, points))
+        on, inside = exact(points), exact(_nudged(member, edge, t.numpy()))
         miss = ((inside - values(t)).abs() - (inside - on).abs()).nan_to_num(0)
         if miss.max() > allowed:
             return f"the value on edge {member.labels[edge]} by {float(miss.max()):.2g}"
+    for (edge, _), shift in member.periods.items():
+        points = member.domain.along(edge, torch.tensor(_FRACTIONS))
+        here, there = (autograd_jet(exact, own, Order.GRADIENT).data for own in (points, points + torch.tensor(shift)))
+        if (here - there)[0].abs().max() > allowed or (here - there).abs().max() > 1e-6 * here.abs().max():
+            return f"the periodic condition on edge {member.labels[edge]}"
     return None
 
 
@@ -96,12 +102,23 @@ def _scattered(member: Problem, count: int) -> np.ndarray:
     return np.concatenate([sample(Random(max(4, count // len(cells)), 1e-3), cell, 0).points for cell in cells])
 
 
+def _has_its_sources(member: Problem) -> bool:
+    """Whether `exact` grows into each point source as its fundamental solution does."""
+    if member.unknowns or not member.sources:
+        return True
+    near = torch.tensor(member.source_points[:, None] + member.domain.diameter * np.array([[1e-7, 0], [1e-8, 0]]))
+    found, expected = (of_position(formula)(near).diff() for formula in (member.exact, member.fundamental))
+    return torch.allclose(found, expected, 1e-3, 0)
+
+
 def _member_fault(member: Problem, starts: Setting) -> str | None:
     domain, inside = member.domain, torch.tensor(_scattered(member, 2000))
     size = float(of_position(member.exact)(inside).nan_to_num(0, 0, 0).abs().max())
     allowed = size * max(MISMATCH, 1e4 * domain.resolution / domain.width)
     if fault := _edge_fault(member, allowed):
         return fault
+    if not _has_its_sources(member):
+        return "a point source"
     residuals = list(_residuals(member, inside, tuple(starts)))
     free = _fitted(residuals, torch.tensor(list(starts.values()), dtype=torch.float64))
     for residual in residuals:

@@ -55,7 +55,7 @@ def _samples(sampler: Sampler, count: int) -> tuple[np.ndarray, np.ndarray, np.n
     spacing = np.where(patches.layers[which] > 0, np.maximum(gaps[which, j], gaps[which, j + 1]), 1 / (side - 1))
     grid = np.broadcast_arrays(which[:, None], s[which, j, None], t, spacing[:, None], (not flat) / (side - 1))
     *probes, sizes = sampler.probes()
-    near = (sizes / patches.densities(probes[0], probes[1])) ** (1 / patches.dimension)
+    near = (sizes / patches.densities(*probes)) ** (1 / patches.dimension)
     table = np.hstack([np.reshape(grid, (5, -1)), [*probes, near, near * (not flat)]])
     return table[0].astype(int), table[1:3].T, table[3:].T
 

@@ -62,7 +62,7 @@ class Quadrature:
     def __init__(self, sampler: Sampler, tolerance: float, most_points: int) -> None:
         self.sampler, self.patches, self.rough = sampler, sampler.patches, sampler.is_rough
         self._probes = which, s, t, _ = sampler.probes()
-        self._probed = sampler(which, s, t, 1)[0] * self.patches.densities(which, s)
+        self._probed = sampler(which, s, t, 1)[0] * self.patches.densities(which, s, t)
         self.boxes = Boxes.covering(self.patches)
         with np.errstate(all="ignore"):
             self.sums = self._sums(self.boxes)
@@ -76,7 +76,7 @@ class Quadrature:
         across, to_across = (nodes, to_series) if self.patches.dimension == 2 else (np.zeros(1), np.ones((1, 1)))
         which, (lows, widths) = boxes.which[:, None, None], (part.T[..., None, None] for part in boxes[1:])
         s, t = lows[0] + widths[0] * nodes[:, None], lows[1] + widths[1] * across
-        values = self.sampler(which, s, t) * self.patches.densities(which, s)
+        values = self.sampler(which, s, t) * self.patches.densities(which, s, t)
         weights, areas = np.outer(to_series[0], to_across[0]), boxes.widths.prod(axis=1)
         series = to_series @ values[0] @ to_across.T
         errors = np.stack([self._truncation(np.abs(series).max(axis=axis)) for axis in (2, 1)], axis=1)
@@ -110,7 +110,7 @@ class Quadrature:
             i, j = np.nonzero(((units >= 0) & (units < 1)).all(axis=2))
             along, across = (legvander(2 * units[i, j, axis] - 1, series.shape[1 + axis] - 1) for axis in (0, 1))
             gaps = np.abs(np.einsum("mi,mij,mj->m", along, series[rows[i]], across) - self._probed[probes[j]])
-            shares = sizes[probes[j]] / self.patches.densities(which[probes[j]], s[probes[j]])
+            shares = sizes[probes[j]] / self.patches.densities(which[probes[j]], s[probes[j]], t[probes[j]])
             np.add.at(missed, rows[i], np.nan_to_num(gaps, posinf=0) * np.fmin(shares, boxes.widths[rows[i]].prod(1)))
         return missed
 

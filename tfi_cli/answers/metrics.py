@@ -7,8 +7,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from tfi_cli.answers.sampling import Field
 from tfi_cli.formula.program import of_position
 from tfi_cli.formula.regions import Region
+from tfi_cli.formula.symbols import U
 from tfi_cli.geometry.mesh import TEST_POINTS, Mesh, fans
 from tfi_cli.geometry.quadrature import Rule, tensor_rule
 from tfi_cli.jet import Order, autograd_jet
@@ -62,23 +64,25 @@ def _fractions(count: int) -> Tensor:
 def edge_errors(model: Solved, setting: Setting) -> dict[str, float]:
     """The largest Dirichlet mismatch, and the largest residual of a flux condition in its own units."""
     member = model.problem.at({**setting, **model.unknown_values()})
-    partition, count = member.cells.partition, max(8, 400 // len(member.domain))
-    t, found = _fractions(count), {"boundary_error": [0.0]}
-    segments, edges = list(partition.edges), list(partition.edges.values())
-    starts, ends = torch.tensor(np.array(partition.nodes)[segments]).unbind(1)
-    points = starts[:, None].lerp(ends[:, None], t[:, None])
-    jets = model.jet(points.flatten(0, 1), Order.GRADIENT, setting).data.view(Order.GRADIENT, len(edges), count)
-    for edge, own, u in zip(edges, points, jets.unbind(1), strict=True):
-        domain, condition = member.domain, member.cells.conditions[edge]
-        inside = own - torch.tensor(8 * domain.resolution * domain.normals[edge])  # where the regions are
+    domain, found = member.domain, {"boundary_error": [0.0]}
+    t = _fractions(max(8, 2000 // len(domain))).numpy()
+    rims = {edge: domain.rim(edge, t) for edge in [*member.dirichlet, *member.fluxes]}
+    points = torch.tensor(np.reshape([own for own, _ in rims.values()], (-1, 2)))
+    jets = model.jet(points, Order.GRADIENT, setting).data.view(Order.GRADIENT, len(rims), len(t))
+    for (edge, (own, normals)), u in zip(rims.items(), jets.unbind(1), strict=True):
+        condition = member.cells.conditions[edge]
+        inside = torch.tensor(
+            own - (128 if domain.curves else 8) * domain.resolution * normals
+        )  # where the regions are
         if isinstance(condition, Flux):
-            form = compile_form(condition.residual(domain, edge))
-            misses = form(u[form.channels], own.new_empty(0), form.table(inside)).value
+            form = compile_form(condition.residual)
+            misses = form(u[form.channels], inside.new_empty(0), form.table(inside, normals=normals)).value
         elif isinstance(condition, Value):
-            misses = u[0] - of_position(condition.formula)(inside if condition.formula.has(Region) else own)
+            misses = u[0] - of_position(condition.formula)(
+                inside if condition.formula.has(Region) else torch.tensor(own)
+            )
         else:
-            fractions = (own.numpy() - domain.vertices[edge]) @ domain.sides[edge] / domain.lengths[edge] ** 2
-            misses = u[0] - member.dirichlet[edge](torch.tensor(fractions))
+            misses = u[0] - member.dirichlet[edge](torch.tensor(t))
         found.setdefault("flux_error" if isinstance(condition, Flux) else "boundary_error", []).append(
             float(misses.abs().max())
         )
@@ -86,7 +90,7 @@ def edge_errors(model: Solved, setting: Setting) -> dict[str, float]:
 
 
 def integral(model: Solved, setting: Setting) -> float:
-    polygons = model.pieces(setting).polygons()
+    polygons = Field(model, setting).layout(U).partition.polygons()
     count = 20 if len(polygons) > 8 else 40
     rule = Rule.joined([tensor_rule(polygon, count, [2] * len(polygon)) for polygon in polygons])
     return float(model.jet(torch.tensor(rule.points), Order.VALUE, setting).value @ torch.tensor(rule.weights))

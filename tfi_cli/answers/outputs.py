@@ -10,12 +10,14 @@ from sympy import Expr, Symbol
 
 from tfi_cli.answers.extremes import Search, maximum
 from tfi_cli.answers.integrals import Quadrature
+from tfi_cli.answers.patches import Patches
 from tfi_cli.answers.reading import Reading
 from tfi_cli.answers.sampling import SAFETY, Field, Sampler
 from tfi_cli.answers.spots import value_at
 from tfi_cli.formula.bounds import Enclosure
 from tfi_cli.formula.measures import At, Integral, Maximum, Mean, Measure, Minimum
-from tfi_cli.formula.program import Program, real
+from tfi_cli.formula.program import Program
+from tfi_cli.formula.shapes import real
 from tfi_cli.formula.symbols import EIGENVALUE, X
 from tfi_cli.problem.statement import Setting
 from tfi_cli.progress import Solved
@@ -33,6 +35,12 @@ def _terms(expression: Expr, symbols: Collection[Expr]) -> Iterator[Expr]:
             yield from _terms(arg, symbols)
 
 
+def _size(patches: Patches, field: Field) -> float:
+    if all(cell is None for cell in patches.maps):
+        return float(patches.sizes.sum())
+    return Quadrature(Sampler(sympy.S.One, [field], patches), TOLERANCE, MOST_POINTS[patches.dimension]).total().value
+
+
 def _measured(measure: Measure, fields: Sequence[Field]) -> Reading:
     """For a measure that holds no other."""
     formula = measure.formula
@@ -44,7 +52,7 @@ def _measured(measure: Measure, fields: Sequence[Field]) -> Reading:
         return Reading.faulty("is taken over a place that has no part in the domain")
     if isinstance(measure, Integral | Mean):
         found = Quadrature(Sampler(formula, fields, patches), TOLERANCE, MOST_POINTS[patches.dimension]).total()
-        size = float(patches.sizes.sum()) if isinstance(measure, Mean) else 1.0
+        size = _size(patches, fields[0]) if isinstance(measure, Mean) else 1.0
         return found._replace(value=found.value / size, error=found.error / size)
     sign = 1 if isinstance(measure, Maximum) else -1
     found = maximum(Sampler(sign * formula, fields, patches), SEARCH)

@@ -1,6 +1,6 @@
 """What every run reports unasked: the range of u, and the flows through the boundary with their balance."""
 
-from math import isfinite, nan
+from math import isfinite, nan, pi
 from typing import NamedTuple
 
 import numpy as np
@@ -41,9 +41,10 @@ def value_range(field: Field) -> tuple[Reading, Reading]:
     return least._replace(value=0.0 - least.value), most
 
 
-def conservation_law(member: Problem, level: float) -> tuple[Expr, Expr] | None:
-    """The outward flow q . n and the source, if the equation is div q = source. q runs from high u to low.
+def conservation_law(member: Problem, level: float) -> tuple[Expr, Expr, float] | None:
+    """The outward flow q . n, the source and all that point sources give, if the equation is div q = source.
 
+    q runs from high u to low. About an axis, all three are those of a whole turn.
     The form is tested in each cell, for u near `level`.
     """
     x, y = member.flux
@@ -57,13 +58,17 @@ def conservation_law(member: Problem, level: float) -> tuple[Expr, Expr] | None:
         return None
     for factor in (1, -1):
         if (written - factor * expected).abs().max() <= 1e-12 * expected.abs().max():
-            sign, rest = -int(trace[0].sign()), divergence - factor * member.equation
-            return sign * (x * NORMAL[0] + y * NORMAL[1]), sign * rest.xreplace(dict.fromkeys(SECOND, sympy.S.Zero))
+            sign, rest = (
+                -int(trace[0].sign()) * (1 if member.radius is None else 2 * pi),
+                divergence - factor * member.equation,
+            )
+            source, points = rest.xreplace(dict.fromkeys(SECOND, sympy.S.Zero)), sum(s.strength for s in member.sources)
+            return sign * (x * NORMAL[0] + y * NORMAL[1]), sign * source, -sign * factor * float(points)
     return None
 
 
 def _parts(member: Problem) -> dict[str, tuple[int, ...]]:
-    rest = sorted(set(range(len(member.domain))).difference(*member.names.values()))
+    rest = sorted(set(range(len(member.domain))).difference(*member.names.values(), member.axis))
     if len(rest) > MOST_EDGES:
         return {**member.names, "the other edges" if member.names else "all edges": tuple(rest)}
     return {**member.names, **{f"edge {member.labels[edge]}": (edge,) for edge in rest}}
@@ -87,6 +92,7 @@ def flows(field: Field, level: float) -> Flows | None:
     rim, inside = quadrature(law[0], BOUNDARY), None if law[1].is_zero else quadrature(law[1], DOMAIN)
     parts = {name: rim.total(np.isin(rim.patches.edges, edges)) for name, edges in _parts(field.member).items()}
     source, passing = (inside.total().value, inside.sums.sizes.sum()) if inside else (0.0, 0.0)
+    source, passing = source + law[2], passing + abs(law[2])
     passing, excess = float(passing + rim.sums.sizes.sum()) / 2, abs(rim.total().value - source)
     noise = _noise(law[0], field, rim.patches, level)
     return Flows(parts, source, nan if not isfinite(excess) else excess / passing if passing > noise else 0.0, noise)

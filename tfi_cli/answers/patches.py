@@ -1,7 +1,8 @@
 """A place, as triangles or segments in which a formula is smooth, except perhaps at their first corner."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from functools import lru_cache
 from itertools import pairwise
 from math import log
 from typing import NamedTuple
@@ -11,8 +12,9 @@ import shapely
 from sympy import Expr
 
 from tfi_cli.formula.measures import BOUNDARY, DOMAIN
+from tfi_cli.geometry.cutting import cut_along, cut_through
 from tfi_cli.geometry.locate import Locator
-from tfi_cli.geometry.partition import Partition
+from tfi_cli.geometry.partition import Partition, Segment
 from tfi_cli.geometry.polygon import Polygon, cross
 from tfi_cli.precise.equations import anchor_of
 from tfi_cli.precise.patchwork import first_layout
@@ -30,7 +32,8 @@ class Patches:
 
     Its coordinates are (s, t). A patch whose apex is singular has `layers`, and r = SHRINK^-s with s up to their
     number; in any other, r = s. The rest describes the cell that holds it: a point moves the fraction `nudges` towards
-    `anchors` to be clearly inside. `edges` is -1 off the boundary.
+    `anchors` to be clearly inside. `edges` is -1 off the boundary. A patch that follows a curved cell lies in the
+    straight form of that cell, which is among the `maps`; any other has None there.
     """
 
     apexes: np.ndarray
@@ -40,6 +43,7 @@ class Patches:
     nudges: np.ndarray
     normals: np.ndarray
     edges: np.ndarray
+    maps: np.ndarray
 
     def __len__(self) -> int:
         return len(self.apexes)
@@ -53,7 +57,7 @@ class Patches:
 
     @property
     def sizes(self) -> np.ndarray:
-        """Areas or lengths."""
+        """Areas or lengths, before the maps."""
         a, b = self.legs.transpose(1, 0, 2)
         return np.hypot(*a.T) if self.dimension == 1 else np.abs(cross(a, b)) / 2
 
@@ -65,29 +69,72 @@ class Patches:
         layers = self.layers[which]
         return np.where(layers > 0, np.minimum(-np.log(np.maximum(r, 1e-300)) / log(SHRINK), layers), r)
 
-    def densities(self, which: np.ndarray, s: np.ndarray) -> np.ndarray:
-        """The area or length for a unit of s and of t."""
-        r = self.radii(which, s)
-        stretch = np.where(self.layers[which] > 0, log(SHRINK) * r, 1.0)
-        return self.sizes[which] * stretch * (2 * r if self.dimension == 2 else 1)
+    def _mapped(self, which: np.ndarray, s: np.ndarray, t: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+        """Points (..., 2) and, if any patch is curved, Jacobians."""
+        a, b = self.legs[which, 0], self.legs[which, 1]
+        points = self.apexes[which] + self.radii(which, s)[..., None] * (a + t[..., None] * (b - a))
+        if not (cells := {cell for cell in self.maps[np.unique(which)] if cell is not None}):
+            return points, None
+        jacobians = np.tile(np.eye(2), (*points.shape[:-1], 1, 1))
+        for cell in cells:
+            own = np.broadcast_to(np.array([each is cell for each in self.maps])[which], points.shape[:-1])
+            points[own], jacobians[own] = cell.mapped(points[own])
+        return points, jacobians
 
     def points(self, which: np.ndarray, s: np.ndarray, t: np.ndarray) -> np.ndarray:
-        a, b = self.legs[which, 0], self.legs[which, 1]
-        return self.apexes[which] + self.radii(which, s)[..., None] * (a + t[..., None] * (b - a))
+        return self._mapped(which, s, t)[0]
+
+    def frames(self, which: np.ndarray, s: np.ndarray, t: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Points, their normals, and the area or length there for a unit of s and of t."""
+        (points, jacobians), r, normals = self._mapped(which, s, t), self.radii(which, s), self.normals[which]
+        stretch = np.where(self.layers[which] > 0, log(SHRINK) * r, 1.0)
+        densities = self.sizes[which] * stretch * (2 * r if self.dimension == 2 else 1)
+        if jacobians is not None and self.dimension == 2:
+            densities = densities * np.linalg.det(jacobians)
+        elif jacobians is not None:
+            tangents = (jacobians @ (normals[..., ::-1] * [-1, 1])[..., None])[..., 0]
+            speeds = np.linalg.norm(tangents, axis=-1)
+            normals, densities = tangents[..., ::-1] * [1, -1] / speeds[..., None], densities * speeds
+        return points, np.broadcast_to(normals, points.shape), np.broadcast_to(densities, points.shape[:-1])
+
+    def densities(self, which: np.ndarray, s: np.ndarray, t: np.ndarray) -> np.ndarray:
+        return self.frames(which, s, t)[2]
+
+    @property
+    def tips(self) -> np.ndarray:
+        """Where the apexes lie."""
+        return self.points(np.arange(len(self)), np.where(self.layers > 0, np.inf, 0.0), np.zeros(len(self)))
 
 
 class Stretch(NamedTuple):
-    """A straight part of a boundary or a line, in one cell. Its normal points to its right."""
+    """A part of a boundary or a line, in one cell. It is straight, unless it `follows` the cell's map.
+
+    Its normal points to its right.
+    """
 
     start: np.ndarray
     end: np.ndarray
     polygon: Polygon
     edge: int = -1
+    follows: bool = False
+
+    @property
+    def flat(self) -> np.ndarray:
+        """Its ends (2, 2) before the map."""
+        return _flattened(self.polygon, *self.start, *self.end) if self.follows else np.array([self.start, self.end])
 
     @property
     def normal(self) -> np.ndarray:
-        side = self.end - self.start
+        """Before the map."""
+        side = np.diff(self.flat, axis=0)[0]
         return np.asarray(side[::-1] * [1, -1] / np.hypot(*side))
+
+
+@lru_cache(maxsize=4096)
+def _flattened(cell: Polygon, *coordinates: float) -> np.ndarray:
+    """Corners stay exactly where they are."""
+    ends = np.reshape(coordinates, (2, 2))
+    return ends if (ends[:, None] == cell.vertices).all(axis=2).any(axis=1).all() else cell.straightened(ends)
 
 
 class Layout:
@@ -95,8 +142,17 @@ class Layout:
 
     def __init__(self, member: Problem, pieces: Partition, formula: Expr, resolution: float) -> None:
         self.member, self.resolution = member, resolution
-        self.partition = _cut(pieces, formula_interfaces([formula], member.domain))
-        self.singular = first_layout(member)[1].points if member.second_order else member.domain.vertices
+        self.partition, segments = pieces, formula_interfaces([formula], member.domain)
+        if len(segments) or member.sources:
+            self.partition = pieces.copy()
+            for ends in segments:
+                cut_along(self.partition, ends)
+            for point in member.source_points:
+                cut_through(self.partition, point)
+        self.singular = member.domain.vertices
+        if member.second_order:
+            vertices = first_layout(member)[1]
+            self.singular = np.vstack([vertices.points[np.array(vertices.nodes, dtype=int) >= 0], member.source_points])
         self._tree = shapely.STRtree(shapely.points(self.singular))
 
     def are_singular(self, points: np.ndarray) -> np.ndarray:
@@ -109,7 +165,8 @@ class Layout:
             return self.are_singular(points)
         vertices = first_layout(self.member)[1]
         pairs = zip(vertices.nodes, vertices.exponents, strict=True)
-        steep = self.singular[[node in vertices.jumps or min(own, default=1) < 1 - 1e-9 for node, own in pairs]]
+        rows = [i for i, (node, own) in enumerate(pairs) if node in vertices.jumps or min(own, default=1) < 1 - 1e-9]
+        steep = np.vstack([vertices.points[rows], self.member.source_points])
         return (np.abs(points[:, None] - steep).max(axis=2) <= 4 * self.partition.tolerance).any(axis=1)
 
     def is_area(self, place: str) -> bool:
@@ -128,19 +185,32 @@ class Layout:
         partition, nodes = self.partition, np.array(self.partition.nodes)
         wanted = set(self.member.names.get(place, range(len(self.member.domain))))
         return [
-            Stretch(nodes[a], nodes[b], partition.polygon(partition.owner[a, b]), edge)
-            for (a, b), edge in partition.edges.items()
+            Stretch(nodes[a], nodes[b], partition.polygon(partition.owner[a, b]), edge, (a, b) in partition.bends)
+            for (a, b), edge in [*partition.edges.items(), *self._seams()]
             if edge in wanted
         ]
+
+    def _seams(self) -> list[tuple[Segment, int]]:
+        """The segments of periodic edges."""
+        seams = list(self.partition.twins)
+        middles = np.reshape([self.partition.points(seam, np.array([0.5]))[0] for seam in seams], (-1, 2))
+        return list(zip(seams, self.member.domain.nearest(middles)[0].tolist(), strict=True))
 
     def _along(self, ends: np.ndarray) -> Iterator[Stretch]:
         """The parts of a line that are inside, in order. Between two cells it belongs to that on its left."""
         partition, side = self.partition, ends[1] - ends[0]
-        length, nodes, segments = np.hypot(*side), np.array(partition.nodes), np.array(list(partition.owner))
+        length, nodes, segments = (
+            np.hypot(*side),
+            np.array(partition.nodes),
+            np.reshape(list(partition.owner.keys() - partition.bends), (-1, 2)),
+        )
         heights, places = cross(side, nodes - ends[0]) / length, (nodes - ends[0]) @ side / length**2
         heights[np.abs(heights) <= partition.tolerance] = 0
         a, b = segments[heights[segments].prod(axis=1) < 0].T
         crossings = places[a] + (places[b] - places[a]) * heights[a] / (heights[a] - heights[b])
+        bends = [bend for (start, end), bend in partition.bends.items() if start < end]
+        met = [bend.curve.at(t) for bend in bends for t in bend.crossings(ends[0], side / length, partition.tolerance)]
+        crossings = np.append(crossings, (np.reshape(met, (-1, 2)) - ends[0]) @ side / length**2)
         marks = np.sort(np.concatenate([[0, 1], places[heights == 0], crossings]).clip(0, 1))
         marks = marks[np.diff(marks, prepend=-1) > partition.tolerance / length]
         points, polygons = ends[0] + marks[:, None] * side, partition.polygons()
@@ -156,7 +226,10 @@ class Layout:
         singular = set(np.flatnonzero(self.are_singular(np.array(partition.nodes))).tolist())
         for cell in self.cells(place):
             ring = partition.at([n for n in partition.cycles[cell] if n in singular or n in partition.corners[cell]])
-            sides += [Stretch(a, b, partition.polygon(cell)) for a, b in pairwise([*ring, ring[0]])]
+            polygon = partition.polygon(cell)
+            sides += [
+                Stretch(a, b, polygon, -1, polygon.straight is not polygon) for a, b in pairwise([*ring, ring[0]])
+            ]
         return self._halved(sides, fanned=True)
 
     def _halved(self, stretches: Sequence[Stretch], fanned: bool) -> Patches:
@@ -164,7 +237,7 @@ class Layout:
         ends = np.reshape([stretch[:2] for stretch in stretches], (-1, 2))
         corners, owners = [], []
         for stretch, pair in zip(stretches, self.are_singular(ends).reshape(-1, 2), strict=True):
-            start, end, centre = stretch.start, stretch.end, stretch.polygon.centre
+            (start, end), centre = stretch.flat, stretch.polygon.straight.centre
             middle = (start + end) / 2
             if singular := bool(pair.any()):
                 corners += [(apex, middle, centre if fanned else middle) for apex in (start, end)]
@@ -178,19 +251,19 @@ class Layout:
         legs, inside = corners[:, 1:] - corners[:, :1], {}
         for polygon in {owner.polygon for owner in owners}:
             depth = polygon.depths((anchor := anchor_of(polygon))[None]).min()
-            inside[polygon] = *anchor, min(0.01, 32 * self.member.domain.resolution / max(depth, 1e-300))
+            inside[polygon] = (
+                *anchor,
+                min(
+                    0.01,
+                    (32 if polygon.straight is polygon else 256) * self.member.domain.resolution / max(depth, 1e-300),
+                ),
+            )
         cells = np.reshape([inside[owner.polygon] for owner in owners], (-1, 3))
         room = np.linalg.norm(legs, axis=2).min(axis=1).clip(1e-300) / (CLEAR * self.resolution)
-        layers = np.clip(np.log(room) // log(SHRINK), FEWEST_LAYERS, MOST_LAYERS) * self.are_singular(corners[:, 0])
         normals = np.reshape([owner.normal if with_normals else (0.0, 0.0) for owner in owners], (-1, 2))
-        edges = np.array([owner.edge for owner in owners], dtype=int)
-        return Patches(corners[:, 0], legs, layers.astype(int), cells[:, :2], cells[:, 2], normals, edges)
-
-
-def _cut(pieces: Partition, segments: np.ndarray) -> Partition:
-    partition = pieces.copy() if len(segments) else pieces
-    for start, end in segments:
-        cells, shapes = list(partition.cycles), [shapely.Polygon(each.vertices) for each in partition.polygons()]
-        for i in np.flatnonzero(shapely.dwithin(shapes, shapely.LineString([start, end]), partition.tolerance)):
-            partition.cut(cells[i], start, end - start)
-    return partition
+        edges, maps = np.array([owner.edge for owner in owners], dtype=int), np.full(len(owners), None)
+        for i in (i for i, owner in enumerate(owners) if owner.follows):
+            maps[i] = owners[i].polygon
+        patches = Patches(corners[:, 0], legs, 0 * edges, cells[:, :2], cells[:, 2], normals, edges, maps)
+        layers = np.clip(np.log(room) // log(SHRINK), FEWEST_LAYERS, MOST_LAYERS) * self.are_singular(patches.tips)
+        return replace(patches, layers=layers.astype(int))

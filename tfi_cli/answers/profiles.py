@@ -1,7 +1,6 @@
 """A solution along a line."""
 
 import numpy as np
-import shapely
 import sympy
 
 from tfi_cli.answers.sampling import Field
@@ -17,14 +16,13 @@ def profile(field: Field, line: str) -> list[np.ndarray]:
     """
     layout, member = field.layout(sympy.S.One), field.member
     (start, end), reach = np.array(member.lines[line], dtype=float), 4 * member.domain.tolerance
-    length, walls = np.hypot(*(end - start)), member.cells.partition
+    length = np.hypot(*(end - start))
     if not (stretches := layout.stretches(line)):
         return []
     patches = layout.patches_of(np.array([(a, b, b) for a, b, *_ in stretches]), stretches, with_normals=True)
     spans = np.array([[np.hypot(*(point - start)) for point in stretch[:2]] for stretch in stretches])
     joints = patches.apexes[1:]
-    borders = shapely.multilinestrings(np.reshape([walls.at(wall) for wall in member.cells.walls], (-1, 2, 2)))
-    broken = (spans[1:, 0] - spans[:-1, 1] > reach) | shapely.dwithin(borders, shapely.points(joints), reach)
+    broken = (spans[1:, 0] - spans[:-1, 1] > reach) | member.cells.are_on_walls(joints, reach)
 
     blocks, even = [], np.linspace(0, length, POINTS)
     for own in np.split(np.arange(len(stretches)), np.flatnonzero(broken) + 1):

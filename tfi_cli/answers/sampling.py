@@ -12,13 +12,14 @@ from torch import Tensor
 from tfi_cli.answers.patches import Layout, Patches
 from tfi_cli.answers.reading import Point
 from tfi_cli.formula.program import Program
-from tfi_cli.formula.switches import SWITCHES, anchored, margin
+from tfi_cli.formula.switches import SWITCHES, anchored, is_drawn, is_straight, margin, ovals_of
 from tfi_cli.formula.symbols import CHANNELS, FIELD, PLACE, X, Y
 from tfi_cli.geometry.locate import Locator
 from tfi_cli.jet import Order
 from tfi_cli.precise.features import find_hidden, sharp_parts
 from tfi_cli.precise.solution import Pieces
 from tfi_cli.problem.forms import in_channels
+from tfi_cli.problem.interfaces import formula_ovals
 from tfi_cli.problem.statement import Problem, Setting
 from tfi_cli.progress import Solved
 from tfi_cli.trial.model import Model
@@ -61,14 +62,20 @@ class Field:
                 jets[:, rows] = model.jet_in(cells[i], own, order, self.mode)
             else:
                 jets[:, rows] = model.within(cells[i], own, order, slice(self.mode, self.mode + 1))[:, 0]
-        return jets
+        return jets + model.known(torch.from_numpy(points), order)
 
 
 class Sampler:
     """A formula on some patches. The first of the `fields` is the solution, and the others are ever finer witnesses."""
 
     def __init__(self, formula: Expr, fields: Sequence[Field], patches: Patches) -> None:
-        self.formula, self.fields, self.patches = in_channels(anchored(formula)), fields, patches
+        ovals = formula_ovals([fields[0].member.equation, *fields[0].member.flux])
+
+        def is_followed(switch: Expr) -> bool:
+            """By the sides of the patches, which are cut along any line but only along the problem's own ellipses."""
+            return is_straight(switch) or (is_drawn(switch) and all(oval in ovals for oval in ovals_of(switch) or ()))
+
+        self.formula, self.fields, self.patches = in_channels(anchored(formula, is_followed)), fields, patches
         self.order = Order.covering([i for i, symbol in enumerate(CHANNELS) if self.formula.has(symbol)])
         self._program = Program([self.formula], [*PLACE, *CHANNELS[: self.order]])
         regions = fields[0].member.regions
@@ -84,9 +91,9 @@ class Sampler:
         """(fields, ...) for arguments that broadcast; only the first `count` fields, if that is given."""
         shape = np.broadcast_shapes(which.shape, s.shape, t.shape)
         which, s, t = (np.broadcast_to(part, shape).ravel() for part in (which, s, t))
-        points = self.patches.points(which, s, t)
+        points, normals, _ = self.patches.frames(which, s, t)
         inside = points + self.patches.nudges[which, None] * (self.patches.anchors[which] - points)
-        place, rows = torch.from_numpy(np.hstack([points, self._known[which]]).T), []
+        place, rows = torch.from_numpy(np.hstack([points, self._known[which, :-2], normals]).T), []
         for field in self.fields[:count]:
             needed = len(points) and self.formula.has(*CHANNELS)
             jets = field.jets(points, inside, self.order) if needed else place.new_zeros(self.order, len(points))
@@ -108,7 +115,9 @@ class Sampler:
         patches, parts, found = self.patches, sharp_parts(self.formula), [np.empty((4, 0))]
         for i in range(len(patches) if parts else 0):
             corners = patches.apexes[i] + np.vstack([[0, 0], patches.legs[i], [0, 0]])[: 2 * patches.dimension]
-            units, shares, *_ = find_hidden(parts, corners, dict(zip(PLACE[2:], self._known[i], strict=True)))
+            units, shares, *_ = find_hidden(
+                parts, corners, dict(zip(PLACE[2:], self._known[i], strict=True)), patches.maps[i]
+            )
             r, which = units[:, 0], np.full(len(units), i)
             sizes = shares * patches.sizes[i] * (2 * r if patches.dimension == 2 else 1)
             found.append(np.stack([which, patches.coordinate(which, r), units[:, -1], sizes]))

@@ -19,18 +19,27 @@ def rays_from(point: np.ndarray, layout: Layout, place: str) -> Patches:
     reach, owners = 4 * layout.partition.tolerance, []
     if layout.are_singular(point[None])[0]:
         patches = layout.patches(place)
-        if (touching := np.hypot(*(patches.apexes - point).T) <= 2 * reach).any():
+        if (touching := np.hypot(*(patches.tips - point).T) <= 2 * reach).any():
             return patches[touching]
     if is_area := layout.is_area(place):
         polygons = map(layout.partition.polygon, layout.cells(place))
-        owners = [Stretch(point, p.centre, p) for p in polygons if p.depths(point[None]).min() >= -reach]
+        holders = [polygon for polygon in polygons if polygon.depths(point[None]).min() >= -reach]
+        owners = [Stretch(point, own.centre, own, -1, own.straight is not own) for own in holders]
     for stretch in [] if is_area else layout.stretches(place):
-        side, offset = stretch.end - stretch.start, point - stretch.start
+        if (
+            stretch.follows
+            and stretch.polygon.depths(point[None]).min() < -NEARLY_INSIDE * layout.member.domain.diameter
+        ):
+            continue
+        (start, end), flat = stretch.flat, stretch._replace(start=point).flat[0]
+        side, offset = end - start, flat - start
         length = np.hypot(*side)
         beside = abs(cross(side, offset)) <= NEARLY_INSIDE * layout.member.domain.diameter * length
         owners += [stretch] * bool(beside and -reach <= offset @ side / length <= length + reach)
-    ends = [owner.end if is_area else (owner.start + owner.end) / 2 for owner in owners]
-    return layout.patches_of(np.reshape([(point, end, end) for end in ends], (-1, 3, 2)), owners, not is_area)
+    starts = [owner._replace(start=point).flat[0] for owner in owners]
+    ends = [owner.flat[1] if is_area else owner.flat.mean(axis=0) for owner in owners]
+    corners = np.reshape([(start, end, end) for start, end in zip(starts, ends, strict=True)], (-1, 3, 2))
+    return layout.patches_of(corners, owners, not is_area)
 
 
 def value_at(formula: Expr, fields: Sequence[Field], place: str, point: Point) -> Reading:

@@ -28,6 +28,8 @@ def _flow_rows(overview: dict[str, Any], relative: float) -> Rows:
     error = max(largest * max(10 * relative, imbalance or 0, 10.0**-MOST_DIGITS), overview["flow_noise"])
     for name, flow in flows.items():
         yield f"flow out of {name}", overview["flow_faults"].get(name) or rounded(flow, error, MOST_DIGITS)
+    if overview.get("revolved"):
+        yield "", "(flows are those of a whole turn about the axis)"
     if source:
         yield "from the source", rounded(source, error, MOST_DIGITS)
     if imbalance is not None:
@@ -35,6 +37,8 @@ def _flow_rows(overview: dict[str, Any], relative: float) -> Rows:
 
 
 def overview_rows(result: dict[str, Any]) -> Rows:
+    if result.get("units"):
+        yield "drawn in", f"{result['units']} (nothing is converted)"
     if not (overview := result.get("overview")):
         return
     field, metrics = result.get("fields", ["u"])[0], result["metrics"]

@@ -14,7 +14,7 @@ from tfi_cli.formula.regions import Pick
 from tfi_cli.job.execute import default_parent
 from tfi_cli.job.pictures import of_problem
 from tfi_cli.job.plan import Plan
-from tfi_cli.problem.conditions import Condition, Flux, Value
+from tfi_cli.problem.conditions import Condition, Flux, Periodic, Value
 from tfi_cli.problem.signs import slipped_signs
 from tfi_cli.runs.atomic import write
 from tfi_cli.runs.folder import new_directory, require_empty
@@ -27,6 +27,8 @@ def _rounded(formula: str) -> str:
 
 
 def _condition(condition: Condition) -> str:
+    if isinstance(condition, Periodic):
+        return "periodic"
     if not isinstance(condition, Value | Flux):
         return "u = a spline through the samples"
     formula = condition.formula
@@ -44,13 +46,16 @@ def main(arguments: Namespace) -> int:
         require_empty(path, "Choose a new folder, or set overwrite=true.")
     problem = plan.problem
     print(f"{plan.settings.name}: {plan.settings.pde.equation or plan.settings.pde.energy}")
+    if problem.units:
+        print(f"  drawn in {problem.units}; nothing is converted")
     edges = list(zip(problem.labels, problem.vertices, problem.conditions, strict=True))
     for edge, (label, vertex, condition) in enumerate(edges[:MOST_EDGES]):
         corner = ", ".join(f"{float(part):.6g}" if part.is_Number else str(part) for part in vertex)
         names = "".join(
             f" ({name})" for name, own in problem.names.items() if edge in own and name not in problem.holes
         )
-        print(f"  edge {label}{names}, from ({corner}): {renamed(_condition(condition), *problem.fields)}")
+        curved = ", curved" * (edge in problem.at(problem.typical_setting()).domain.curves)
+        print(f"  edge {label}{names}{curved}, from ({corner}): {renamed(_condition(condition), *problem.fields)}")
     if len(edges) > MOST_EDGES:
         print(f"  and {len(edges) - MOST_EDGES:,} more edges")
     for name, region in regions_of(plan.settings.geometry).items():

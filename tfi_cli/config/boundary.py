@@ -14,7 +14,8 @@ from tfi_cli.config.text import items
 from tfi_cli.errors import InputError, Mistakes, brief, each, suggest
 from tfi_cli.formula.parse import Parser, is_equation
 from tfi_cli.formula.symbols import U_N, U
-from tfi_cli.problem.conditions import Condition, Flux, Samples, Value
+from tfi_cli.geometry.domain import Domain
+from tfi_cli.problem.conditions import Condition, Flux, Periodic, Samples, Value
 
 Entry = Condition | Path
 """A path stands for the samples in that file."""
@@ -88,6 +89,8 @@ def _condition(entry: Any, key: str, names: Names) -> Condition | Path:
         return Path(str(entry["file"]))
     if isinstance(entry, dict | list):
         raise InputError(f"{key}: {brief(entry)} is no condition. Give a formula, an equation or {{file: edge.csv}}.")
+    if str(entry).strip() == "periodic" and "periodic" not in names:
+        return Periodic()
     if not is_equation(str(entry)):
         return Value(Parser(key, names).formula(entry))
     parser = Parser(key, {**names, "u": U, "u_n": U_N})
@@ -101,24 +104,24 @@ def _condition(entry: Any, key: str, names: Names) -> Condition | Path:
     return Value(-residual.xreplace({U: sympy.S.Zero}) / residual.diff(U))
 
 
-def edge_samples(path: Path, ends: np.ndarray, label: int | str, shared: np.ndarray | None, field: str) -> Samples:
-    """The samples on the edge between `ends` (2, 2). The file may also hold those of the `shared` edges."""
-    key = f"boundary, edge {label}"
-    table = read_table(path, key, ["x", "y", field])
+def edge_samples(path: Path, domain: Domain, edge: int, label: int | str, shared: list[int], field: str) -> Samples:
+    """The samples on an edge. The file holds those of all the `shared` edges."""
+    table = read_table(path, f"boundary, edge {label}", ["x", "y", field])
 
-    def project(start: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        side = end - start
-        t = np.clip((table.points - start) @ side / (side @ side), 0, 1)
-        return t, np.hypot(*(table.points - start - t[:, None] * side).T) / np.hypot(*side)
+    def project(own: int) -> tuple[np.ndarray, np.ndarray]:
+        t = domain.parameters(own, table.points)
+        return t, np.hypot(*(table.points - domain.rim(own, t)[0]).T) / domain.lengths[own]
 
-    t, gaps = project(*ends)
-    nearest = gaps if shared is None else np.min([project(*pair)[1] for pair in shared], axis=0)
+    (t, gaps), ends = project(edge), domain.segments[edge]
+    nearest = np.min([project(other)[1] for other in shared], axis=0)
     table.refuse(
         np.flatnonzero(nearest > ON_EDGE), lambda i: f"{table.point(i)} is not on the edge. Correct or remove the row."
     )
     own = np.flatnonzero((gaps <= ON_EDGE) & ((gaps <= nearest + 1e-9) | (np.minimum(t, 1 - t) < gaps / 2)))
     own = own[np.argsort(t[own], kind="stable")]
     t, values = t[own], table.columns[field][own]
+    if edge in domain.curves and domain.curves[edge].closed:  # three laps make the spline periodic on the second
+        t, values, own = np.concatenate([t - 1, t, t + 1]), np.tile(values, 3), np.tile(own, 3)
     repeated = np.diff(t) < 1e-9
     for i in np.flatnonzero(repeated & (np.diff(values) != 0)).tolist():
         raise InputError(f"{table.row(own[i + 1])}: this point already has the value {values[i]:g}. Remove one row.")

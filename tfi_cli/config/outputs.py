@@ -15,7 +15,7 @@ from tfi_cli.config.text import items
 from tfi_cli.errors import InputError, Mistakes, brief
 from tfi_cli.formula.fields import respelt
 from tfi_cli.formula.measures import BOUNDARY, ON_A_BOUNDARY, At, Measure, MeasureParser, outside_measures
-from tfi_cli.formula.regions import Vertices
+from tfi_cli.formula.shapes import Vertices
 from tfi_cli.formula.symbols import EIGENVALUE, FIELD, SECOND, Step
 from tfi_cli.problem.interfaces import on_edge
 from tfi_cli.problem.statement import Problem
@@ -73,8 +73,7 @@ def _faults(measure: Measure, problem: Problem) -> Iterator[tuple[str, str]]:
     edges = range(len(domain)) if measure.place == BOUNDARY else member.names.get(measure.place, ())
     for step in formula.atoms(Step) - member.equation.atoms(Step):
         for edge in edges:
-            start, end = domain.vertices[[edge, domain.following[edge]]]
-            if on_edge(step, start, end, domain.tolerance)[0] != step:
+            if on_edge(step, domain, edge)[0] != step:
                 yield f"has a condition that changes right on edge {member.labels[edge]}", "Move it, or name the edges."
 
 

@@ -7,6 +7,7 @@ from functools import partial
 from itertools import product
 from typing import Any
 
+import numpy as np
 from sympy import Dummy, Expr, Symbol
 
 from tfi_cli.config.fields import check_field, field_name
@@ -22,7 +23,9 @@ from tfi_cli.errors import InputError, Mistakes, brief, each
 from tfi_cli.formula.fields import field_among, field_called
 from tfi_cli.formula.parse import RESERVED, Parser
 from tfi_cli.formula.symbols import EIGENVALUE, FIELD, SECOND, X, Y
+from tfi_cli.problem.axis import revolved
 from tfi_cli.problem.divergence import divergence_of
+from tfi_cli.problem.sources import without_sources
 from tfi_cli.problem.statement import Problem, typical_setting
 from tfi_cli.problem.structure import euler_lagrange
 
@@ -103,7 +106,9 @@ def _equation(settings: Settings, names: Names) -> dict[str, Any]:
     energy = None if pde.energy is None else parser.formula(pde.energy)
     if energy is not None and energy.has(*SECOND, EIGENVALUE):
         parser.refuse("is no energy density", "Write it with u and its first derivatives.")
-    equation = parser.equation(pde.equation) if energy is None else euler_lagrange(energy)
+    equation, sources = without_sources(
+        parser.equation(pde.equation) if energy is None else euler_lagrange(energy), key
+    )
     if pde.modes and not equation.has(EIGENVALUE):
         raise InputError(f"pde.modes: {pde.modes} needs an eigenproblem, as in -lap(u) = eigenvalue*u. Remove it.")
     modes = pde.modes or (1 if equation.has(EIGENVALUE) else None)
@@ -114,7 +119,7 @@ def _equation(settings: Settings, names: Names) -> dict[str, Any]:
         flux, outside = divergence_of(marking.equation(pde.equation), marking.divergences)
     else:
         flux, outside = (energy.diff(FIELD[1]), energy.diff(FIELD[2])), None
-    found = {"equation": equation, "energy": energy, "modes": modes, "flux": flux}
+    found = {"equation": equation, "energy": energy, "modes": modes, "flux": flux, "sources": sources}
     warnings = () if outside is None else (_outside_div(pde.equation, field_among(names)),)
     return found | {"differentiated": tuple(parser.differentiated), "warnings": warnings}
 
@@ -127,6 +132,21 @@ def _outside_div(text: str, field: str) -> str:
         "A coefficient of the second derivatives jumps outside div. That is solved as written, with a continuous "
         f"gradient. Between two materials the flux is continuous instead: {meant if count else 'div(k*grad(u))'}"
     )
+
+
+def _about_its_axis(problem: Problem) -> Problem:
+    if not (problem.equation.has(X, Y) and problem.equation.has(*FIELD[1:3]) and problem.second_order):
+        return problem
+    member = problem.at(problem.typical_setting())
+    points = np.concatenate([member.domain.rim(0, np.array([0.37, 0.61]))[0], member.domain.hull.centre[None]])
+    points[:2] += 0.3 * (points[2] - points[:2])
+    if (found := revolved(member.equation, member.flux, points, problem.unknowns)) is None:
+        return problem
+    if member.domain.bounds[0, (X, Y).index(found.radius)] < -member.domain.tolerance:
+        return problem
+    equation, (x, y) = found.applied(problem.equation, problem.flux)
+    sources = tuple(s._replace(strength=s.strength * found.factor.xreplace({X: s.x, Y: s.y})) for s in problem.sources)
+    return replace(problem, equation=equation, flux=(x, y), sources=sources, radius=found.radius)
 
 
 def build_problem(settings: Settings) -> Problem:
@@ -156,8 +176,9 @@ def build_problem(settings: Settings) -> Problem:
         readings = mistakes.attempt(read_data, settings.data, settings, field) if settings.data else None
     assert outline is not None and pde is not None and starts is not None
     unknowns, bounds = starts
-    problem = replace(
-        outline, exact=exact, guess=guess, parameters=parameters, unknowns=unknowns, regions=regions, **pde
+    pde["warnings"] = (*outline.warnings, *pde["warnings"])
+    problem = _about_its_axis(
+        replace(outline, exact=exact, guess=guess, parameters=parameters, unknowns=unknowns, regions=regions, **pde)
     )
     problem = with_tables(replace(problem, bounds=bounds, fields=(field,)), tables, settings)
     problem = with_outputs(problem, settings, shape_names, names, _TAKEN)

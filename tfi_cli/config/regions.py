@@ -8,8 +8,8 @@ from tfi_cli.config.schema import RegionShape, Settings
 from tfi_cli.config.shapes import Names, Typical, read_loop, regions_of
 from tfi_cli.errors import InputError, each, suggest
 from tfi_cli.formula.parse import Parser
-from tfi_cli.formula.regions import Pick, Region, Vertices
-from tfi_cli.geometry.outline import corners
+from tfi_cli.formula.regions import Pick, Region
+from tfi_cli.formula.shapes import Loop
 
 
 def _values_in(name: str, region: RegionShape, settings: Settings, names: Names) -> dict[str, Expr]:
@@ -33,10 +33,9 @@ def read_regions(
     if not (regions := regions_of(settings.geometry)):
         return None, {}
 
-    def read(name: str) -> tuple[Vertices, dict[str, Expr]]:
+    def read(name: str) -> tuple[Loop, dict[str, Expr]]:
         loop = read_loop(regions[name], f"geometry.regions.{name}", shape_names, typical)
-        vertices = tuple(loop.vertices[i] for i in corners(loop.numbers, loop.key))
-        return vertices, _values_in(name, regions[name], settings, names)
+        return loop.loop.keeping(loop.corners()), _values_in(name, regions[name], settings, names)
 
     shapes, values = zip(*each(read, regions), strict=True)
     number = Region.of(dict(zip(regions, shapes, strict=True)))

@@ -145,7 +145,7 @@ def with_tables(problem: Problem, tables: Mapping[str, Covering], settings: Sett
     """Each must cover the domain."""
     for table in tables.values():
         for setting in problem.settings([0, 0.5, 1]):
-            vertices = problem.at(setting).domain.vertices
+            vertices = problem.at(setting).domain.rings[0]
             for x, y in vertices[~shapely.intersects_xy(table.area, *vertices.T)].tolist():
                 (left, bottom), (right, top) = table.sampled.nodes.min(axis=0), table.sampled.nodes.max(axis=0)
                 raise InputError(

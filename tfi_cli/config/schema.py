@@ -23,11 +23,37 @@ class Regular:
 
 
 @dataclass(frozen=True)
+class Circle:
+    radius: Formula
+    center: Any = None
+
+
+@dataclass(frozen=True)
+class Ellipse:
+    radii: Any
+    center: Any = None
+
+
+@dataclass(frozen=True)
+class Bending:
+    through: Any = None
+    center: Any = None
+    x: Formula = None
+    y: Formula = None
+    s: Any = None
+
+
+@dataclass(frozen=True)
 class Shape:
     vertices: Any = None
+    curves: dict[str, Any] = field(default_factory=dict)
     file: str | None = None
+    layers: Any = None
+    join: Positive | None = None
     regular: Regular | None = None
     rectangle: Any = None
+    circle: Circle | None = None
+    ellipse: Ellipse | None = None
 
 
 @dataclass(frozen=True)

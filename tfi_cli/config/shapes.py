@@ -1,7 +1,7 @@
 """The geometry section."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,27 +9,42 @@ from typing import Any
 import numpy as np
 from sympy import Dummy, Expr, Symbol, sympify
 
-from tfi_cli.config.schema import Geometry, RegionShape, Shape, convert
+from tfi_cli.config.drawing.read import Drawing, read_drawing
+from tfi_cli.config.schema import Bending, Geometry, RegionShape, Shape, convert
 from tfi_cli.config.tables import read_table
 from tfi_cli.config.text import items
 from tfi_cli.errors import InputError, brief, each
 from tfi_cli.formula.parse import Parser, number
-from tfi_cli.formula.program import real
-from tfi_cli.geometry.outline import MAX_HOLES, MAX_LISTED, MAX_VERTICES, is_closed
+from tfi_cli.formula.shapes import ALONG, Bow, Loop, real, shape_of
+from tfi_cli.geometry.curves import Curve
+from tfi_cli.geometry.domain import Domain
+from tfi_cli.geometry.outline import MAX_HOLES, MAX_LISTED, MAX_VERTICES, corners, is_closed
 
 Names = Mapping[str, Expr]
 Typical = Mapping[Symbol, Any]
 """A value for each parameter, at which shapes are looked at while they are read."""
-FORMS = ("vertices", "file", "regular", "rectangle")
+FORMS = ("vertices", "file", "regular", "rectangle", "circle", "ellipse")
 
 
 @dataclass(frozen=True)
-class Loop:
-    """Vertices as the user lists them under `key`, and their typical `numbers` (n, 2)."""
+class Listed:
+    """A loop as the user gives it under `key`, and its typical `shape`. A drawing gives each edge's layer."""
 
     key: str
-    vertices: list[tuple[Expr, Expr]]
-    numbers: np.ndarray
+    loop: Loop
+    shape: Domain
+    layers: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, key: str, loop: Loop, typical: Typical, layers: tuple[str, ...] = ()) -> "Listed":
+        typical_loop = loop.xreplace(typical) if loop.free_symbols else loop
+        for part in typical_loop.parts:
+            sound(part)
+        return cls(key, loop, shape_of(typical_loop), layers)
+
+    def corners(self) -> list[int]:
+        turning = corners(self.shape.vertices, self.key, None, self.shape.curves)
+        return sorted({*turning, *((i + step) % len(self.loop) for i, _ in self.loop.bows for step in (0, 1))})
 
 
 def sound(formula: Expr) -> Expr:
@@ -77,14 +92,60 @@ def _rectangle(value: Any, key: str, names: Names, typical: Typical) -> list[tup
     return [(left, bottom), (right, bottom), (right, top), (left, top)]
 
 
+def _centre(value: Any, key: str, names: Names) -> tuple[Expr, Expr]:
+    return listed_points([value or [0, 0]], f"{key}.center", names, "point")[0]
+
+
+def _radius(value: Any, key: str, names: Names) -> Expr:
+    if (radius := Parser(key, names).formula(value)).is_Number and radius <= 0:
+        raise InputError(f"{key}: {radius} is not allowed. It must be above 0.")
+    return radius
+
+
+def _round(shape: Shape, key: str, names: Names) -> Loop:
+    if shape.circle is not None:
+        (x, y), radii = (
+            _centre(shape.circle.center, key, names),
+            [_radius(shape.circle.radius, f"{key}.radius", names)] * 2,
+        )
+    else:
+        assert shape.ellipse is not None
+        if len(given := items(shape.ellipse.radii)) != 2:
+            raise InputError(f"{key}.radii: {brief(shape.ellipse.radii)} is not allowed. Give those along x and y.")
+        (x, y), radii = _centre(shape.ellipse.center, key, names), [_radius(r, f"{key}.radii", names) for r in given]
+    return Loop(((x + radii[0], y),), ((0, Bow(key, "ellipse", (x, y, *radii))),))
+
+
+def _bow(entry: Any, key: str, names: Names) -> Bow:
+    bending = convert(entry, Bending, key)
+    given = {name for name, value in vars(bending).items() if value is not None}
+    if given in ({"through"}, {"center"}):
+        (kind,) = given
+        point = listed_points([getattr(bending, kind)], f"{key}.{kind}", names, "point")[0]
+        return Bow(key, "through" if kind == "through" else "center", point)
+    if given != {"x", "y", "s"} or len(span := items(bending.s)) != 2:
+        raise InputError(
+            f"{key}: {brief(entry)} is no curve. Give {{through: [x, y]}}, {{center: [x, y]}} "
+            "or {x: cos(s), y: sin(s), s: [0, pi/2]}."
+        )
+    x, y = (Parser(f"{key}.{axis}", {**names, "s": ALONG}).formula(getattr(bending, axis)) for axis in "xy")
+    return Bow(key, "path", (x, y, *map(Parser(f"{key}.s", names).formula, span)))
+
+
+def _bows(curves: dict[str, Any], key: str, count: int, names: Names) -> tuple[tuple[int, Bow], ...]:
+    def read(edge: str) -> tuple[int, Bow]:
+        if not (edge.isdecimal() and 1 <= int(edge) <= count):
+            raise InputError(f"{key}.{edge}: there is no such edge. Count them from 1 to {count}.")
+        return int(edge) - 1, _bow(curves[edge], f"{key}.{edge}", names)
+
+    return tuple(each(read, [edge for edge in curves if curves[edge] is not None]))
+
+
 def _vertices(shape: Shape, key: str, names: Names, typical: Typical) -> list[tuple[Expr, Expr]]:
     if shape.rectangle is not None:
         return _rectangle(shape.rectangle, key, names, typical)
     if (regular := shape.regular) is not None:
-        radius = Parser(f"{key}.radius", names).formula(regular.radius)
-        if radius.is_Number and radius <= 0:
-            raise InputError(f"{key}.radius: {radius} is not allowed. It must be above 0.")
-        ((a, b),) = listed_points([regular.center or [0, 0]], f"{key}.center", names, "point")
+        radius, (a, b) = _radius(regular.radius, f"{key}.radius", names), _centre(regular.center, key, names)
         angles = [2 * math.pi * i / regular.sides for i in range(regular.sides)]
         units = [[0 if abs(part) < 1e-15 else part for part in (math.cos(angle), math.sin(angle))] for angle in angles]
         return [(a + radius * number(x), b + radius * number(y)) for x, y in units]
@@ -94,11 +155,44 @@ def _vertices(shape: Shape, key: str, names: Names, typical: Typical) -> list[tu
     return listed_points(rows, key, names)
 
 
-def read_loop(shape: Shape, section: str, names: Names, typical: Typical) -> Loop:
-    key = f"{section}.{the_one(shape, section, FORMS)}"
+def drawing_of(shape: Shape, section: str) -> Drawing | None:
+    if shape.file is not None and Path(shape.file).suffix.lower() in (".dxf", ".dwg"):
+        layers = None if shape.layers is None else list(map(str, items(shape.layers)))
+        return read_drawing(Path(shape.file), section, layers, shape.join)
+    for name in (name for name in ("layers", "join") if getattr(shape, name) is not None):
+        raise InputError(f"{section}.{name} is for a drawing. Remove it, or give a .dxf as {section}.file.")
+    return None
+
+
+def read_loops(shape: Shape, section: str, names: Names, typical: Typical) -> list[Listed]:
+    """One, and after it the holes of a drawing."""
+    key, drawing = f"{section}.{the_one(shape, section, FORMS)}", drawing_of(shape, section)
+    is_round = shape.circle is not None or shape.ellipse is not None
+    if any(shape.curves.values()) and (drawing or is_round):
+        raise InputError(f"{section}.curves bends the edges of a polygon, and {key} gives none. Remove it.")
+    if is_round:
+        return [Listed.of(key, _round(shape, key, names), typical)]
+    if drawing is not None:
+        return [Listed.of(key, _drawn(own.vertices, own.curves, key), typical, own.layers) for own in drawing.loops]
     numbers = _numbers(vertices := _vertices(shape, key, names, typical), typical)
-    count = len(vertices) - is_closed(numbers)
-    return Loop(key, vertices[:count], numbers[:count])
+    repeats = is_closed(numbers) or (shape.curves and len(numbers) > 1 and (numbers[0] == numbers[-1]).all())
+    vertices = vertices[: len(vertices) - bool(repeats)]
+    return [
+        Listed.of(key, Loop(tuple(vertices), _bows(shape.curves, f"{section}.curves", len(vertices), names)), typical)
+    ]
+
+
+def _drawn(vertices: np.ndarray, curves: Sequence[Curve | None], key: str) -> Loop:
+    bows = tuple((i, Bow(key, "drawn", drawn=curve)) for i, curve in enumerate(curves) if curve is not None)
+    return Loop(tuple((number(x), number(y)) for x, y in vertices.tolist()), bows)
+
+
+def read_loop(shape: Shape, section: str, names: Names, typical: Typical) -> Listed:
+    """Of a hole or a region."""
+    first, *others = read_loops(shape, section, names, typical)
+    if others:
+        raise InputError(f"{first.key}: the drawing has {len(others) + 1} loops. Choose one with {section}.layers.")
+    return first
 
 
 def _named(section: dict[str, Any], key: str, kind: type) -> dict[str, Any]:

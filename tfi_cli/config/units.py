@@ -39,6 +39,8 @@ def differing_units(config: Config, points: Path | None = None) -> Iterator[str]
     values: dict[str, str] = {}
     fresh, field = points is None, field_name(config.get("fields"))
     for path in [*([points] if points else []), *(Path(entry["file"]) for entry in table_entries(config))]:
+        if path.suffix.lower() == ".dxf":
+            continue
         try:
             units = header_units(path, field)
         except InputError:  # whoever reads the rows will say so

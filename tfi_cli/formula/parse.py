@@ -15,7 +15,7 @@ from sympy import Expr
 
 from tfi_cli.errors import InputError, brief, suggest
 from tfi_cli.formula.fields import OUR_WORD, field_among, respelt
-from tfi_cli.formula.symbols import SECOND, Angle, Least, Magnitude, Step, Where, exp, total_derivative
+from tfi_cli.formula.symbols import SECOND, Angle, Delta, Least, Magnitude, Step, Where, exp, total_derivative
 from tfi_cli.formula.wording import hint
 
 MAX_LENGTH = 4000
@@ -222,6 +222,8 @@ class Parser:
         return holds
 
     def derivative(self, expression: Expr, axis: int) -> Expr:
+        if expression.has(Delta):
+            self.refuse("differentiates delta", "Use two sources of opposite sign for a dipole.")
         if expression.has(*SECOND):
             self.refuse("has a third derivative of u", "Equations are of at most second order.")
         return total_derivative(self.bounded(expression), axis)
@@ -240,7 +242,16 @@ class Parser:
         marks = {symbol: vector for symbol, vector in self.divergences.items() if expression.has(symbol)}
         return expression.xreplace({s: self.derivative(x, 0) + self.derivative(y, 1) for s, (x, y) in marks.items()})
 
+    def delta(self, args: list[Expr]) -> Expr:
+        if self.key != "pde.equation":
+            self.refuse("holds a point source", "Put delta in pde.equation.")
+        if len(args) != 2:
+            self.refuse(f"gives delta {len(args)} argument(s)", "Write a point source as in delta(x - 0.3, y - 0.6).")
+        return Delta(*args)
+
     def call(self, name: str, nodes: list[ast.expr], depth: int) -> Value:
+        if name == "delta" and name not in self.names:
+            return self.delta([self.scalar(node, depth) for node in nodes])
         if name not in _SIGNATURES:
             remedy = f"Write {name}*(...) for a product." if name in self.names else hint(name, self.text)
             self.refuse(f"calls {name}, which is not a function", remedy or suggest(name, _SIGNATURES))

@@ -3,12 +3,14 @@
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
 
+import numpy as np
 import sympy
 import torch
 from sympy import Expr, Symbol
 from torch import Tensor
 
-from tfi_cli.formula.regions import Region
+from tfi_cli.formula.regions import Regional
+from tfi_cli.formula.shapes import real
 from tfi_cli.formula.symbols import X, Y
 from tfi_cli.formula.tabulated import Tabulated
 
@@ -18,9 +20,9 @@ def _pick(number: Tensor, *choices: Tensor) -> Tensor:
     return torch.stack(spread).gather(0, number.long()[None])[0]
 
 
-def _region(region: Region, x: Tensor, y: Tensor) -> Tensor:
+def _region(region: Regional, x: Tensor, y: Tensor) -> Tensor:
     points = torch.stack(torch.broadcast_tensors(x, y), dim=-1).detach()
-    return x.new_tensor(region.number(points.view(-1, 2).cpu().numpy())).view(points.shape[:-1])
+    return points.new_tensor(region.number(points.view(-1, 2).cpu().numpy())).view(points.shape[:-1])
 
 
 _NAMESAKES = "sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh exp log erf"
@@ -35,14 +37,6 @@ _OPERATIONS: dict[str, Callable[..., Tensor]] = {name: getattr(torch, name) for 
     "Angle": torch.atan2,
     "Pick": _pick,
 }
-
-
-def real(constant: Expr) -> float:
-    """NaN for a constant that is not real."""
-    try:
-        return float(constant)
-    except TypeError:
-        return float("nan")
 
 
 class Program:
@@ -62,7 +56,7 @@ class Program:
             elif expression.is_Pow and expression.exp.is_Number:
                 exponent = float(expression.exp)
                 step = (lambda base: base**exponent), [self.compile(expression.base)]
-            elif isinstance(expression, Region):
+            elif isinstance(expression, Regional):
                 step = partial(_region, expression), [self.compile(arg) for arg in expression.args[:2]]
             elif isinstance(expression, Tabulated):
                 step = expression.on_tensors, [self.compile(arg) for arg in expression.args]
@@ -85,6 +79,12 @@ def of_position(expression: Expr) -> Callable[[Tensor], Tensor]:
     """An expression in x and y, as a function of points (..., 2)."""
     program = Program([expression], [X, Y])
     return lambda points: program(points[..., 0], points[..., 1])[0]
+
+
+def of_parameter(expressions: Sequence[Expr], symbol: Symbol) -> Callable[[np.ndarray], np.ndarray]:
+    """Expressions in one symbol, as a function from its values (M,) to theirs (M, len)."""
+    program = Program(expressions, [symbol])
+    return lambda values: torch.stack(program(torch.from_numpy(values)), dim=1).numpy()
 
 
 def hoist(expressions: Sequence[Expr], varying: Sequence[Symbol]) -> tuple[list[Expr], dict[Expr, Symbol]]:

@@ -5,53 +5,62 @@ from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
-import shapely
 import sympy
 from sympy import Expr, Function, Symbol
 
+from tfi_cli.formula.shapes import Loop, shape_of
 from tfi_cli.formula.symbols import X, Y
+from tfi_cli.geometry.domain import Domain
 
-Vertices = tuple[tuple[Expr, Expr], ...]
 
+class Regional(Function):
+    """The number of the last region that holds a point, or 0. Further arguments are the parameters of the outlines."""
 
-class Region(Function):
-    """The number of the last region that holds (x, y), or 0. Further arguments are the parameters of the outlines."""
-
-    shapes: ClassVar[Mapping[str, Vertices]]
+    shapes: ClassVar[Mapping[str, Loop]]
     symbols: ClassVar[tuple[Symbol, ...]]
 
-    @staticmethod
-    def of(shapes: Mapping[str, Vertices]) -> "Region":
-        parts = [part for vertices in shapes.values() for vertex in vertices for part in vertex]
-        symbols = tuple(sorted(set().union(*(part.free_symbols for part in parts)), key=str))
-        # SymPy tells functions apart by their class, so each set of shapes has its own.
-        return type("Region", (Region,), {"shapes": dict(shapes), "symbols": symbols})(X, Y, *symbols)
+    @classmethod
+    def eval(cls, *args: Expr) -> Expr | None:
+        if all(arg.is_Number for arg in args):
+            return sympy.Integer(int(cls(*args, evaluate=False).number(np.array([args[:2]], dtype=float))[0]))
+        return None
 
     def _eval_derivative(self, symbol: Symbol) -> Expr:
         return sympy.S.Zero
 
-    def outlines(self) -> list[np.ndarray]:
+    def outlines(self) -> list[Domain]:
         """Once the parameters are numbers."""
-        return _outlines(self)[0]
+        return _outlines(self)
 
     def number(self, points: np.ndarray) -> np.ndarray:
         """For points (M, 2)."""
         found = np.zeros(len(points))
-        for number, shape in enumerate(_outlines(self)[1], 1):
-            found[shapely.intersects_xy(shape, *points.T)] = number
+        for number, shape in enumerate(self.outlines(), 1):
+            found[shape.holds(points)] = number
         return found
 
 
+class Region(Regional):
+    """At (x, y)."""
+
+    elsewhere: ClassVar[type[Regional]]
+
+    @staticmethod
+    def of(shapes: Mapping[str, Loop]) -> "Region":
+        symbols = tuple(sorted(set().union(*(loop.free_symbols for loop in shapes.values())), key=str))
+        # SymPy tells functions apart by their class, so each set of shapes has its own.
+        known = {"shapes": dict(shapes), "symbols": symbols}
+        return type("Region", (Region,), known | {"elsewhere": type("Regional", (Regional,), known)})(X, Y, *symbols)
+
+    def pinned(self, x: Expr, y: Expr) -> Expr:
+        """At one point, whichever piece the formula is used on."""
+        return self.elsewhere(x, y, *self.args[2:])
+
+
 @lru_cache(maxsize=64)
-def _outlines(region: Region) -> tuple[list[np.ndarray], list[shapely.Polygon]]:
+def _outlines(region: Regional) -> list[Domain]:
     values = dict(zip(region.symbols, region.args[2:], strict=True))
-    loops = [
-        np.array([[float(part.xreplace(values)) for part in vertex] for vertex in vertices])
-        for vertices in region.shapes.values()
-    ]
-    shapes = [shapely.Polygon(loop) for loop in loops]
-    shapely.prepare(shapes)
-    return loops, shapes
+    return [shape_of(loop.xreplace(values)) for loop in region.shapes.values()]
 
 
 class Pick(Function):

@@ -10,12 +10,14 @@ import torch
 from sympy import Expr
 
 from tfi_cli.formula.bounds import Enclosure
+from tfi_cli.formula.ovals import oval_of
 from tfi_cli.formula.program import of_position
 from tfi_cli.formula.regions import Region
 from tfi_cli.formula.symbols import ANCHOR, MATERIAL, Least, Magnitude, Step, Where, X, Y
+from tfi_cli.geometry.curves import Arc
 
 SWITCHES = (Step, Magnitude, Least)
-MOST_INTERVALS = 100_000
+MOST_INTERVALS, MOST_NESTED = 100_000, 6
 
 
 def margin(switch: Expr) -> Expr:
@@ -83,6 +85,32 @@ def is_straight(switch: Expr) -> bool:
     return is_spatial(switch) and all(map(is_straight, inner)) and straight_factors(blended(margin(switch))) is not None
 
 
+def branches(expression: Expr) -> list[Expr]:
+    """What it is for each way in which its switches may fall."""
+    if (switch := innermost(expression, is_spatial)) is None:
+        return [expression]
+    sides = [sympy.S(expression.xreplace({switch: branch(switch, positive)})) for positive in (False, True)]
+    return [each for side in sides for each in branches(side)]
+
+
+@lru_cache(maxsize=4096)
+def ovals_of(switch: Expr) -> tuple[Arc, ...] | None:
+    """The ellipses on which a switch may change, apart from straight lines. None if it changes on any other curve."""
+    if is_straight(switch):
+        return ()
+    inner = margin(switch).atoms(*SWITCHES)
+    if not is_spatial(switch) or len(inner) > MOST_NESTED or not all(map(is_drawn, inner)):
+        return None
+    factors = [f for each in branches(margin(switch)) for f in sympy.Mul.make_args(each) if straight_factors(f) is None]
+    ovals = [oval_of(factor) for factor in dict.fromkeys(factors)]
+    return None if None in ovals else tuple(oval for oval in ovals if oval is not None)
+
+
+def is_drawn(switch: Expr) -> bool:
+    """Whether cells can follow it."""
+    return ovals_of(switch) is not None
+
+
 def innermost(expression: Expr, wanted: Callable[[Expr], bool]) -> Expr | None:
     """A wanted switch whose margin holds no other."""
     for part in sympy.preorder_traversal(expression):
@@ -91,7 +119,7 @@ def innermost(expression: Expr, wanted: Callable[[Expr], bool]) -> Expr | None:
     return None
 
 
-def anchored(expression: Expr, wanted: Callable[[Expr], bool] = is_straight) -> Expr:
+def anchored(expression: Expr, wanted: Callable[[Expr], bool] = is_drawn) -> Expr:
     """With the wanted switches decided at the point ANCHOR, and the region's number as the symbol MATERIAL.
 
     In a cell that no interface crosses, and anchored inside it, this is smooth up to the cell's sides and beyond.
@@ -109,17 +137,18 @@ def anchored(expression: Expr, wanted: Callable[[Expr], bool] = is_straight) -> 
     return Where(positive, args[0], args[1] if isinstance(expression, Least) else -args[0])
 
 
-def sign_changes(expression: Expr, start: np.ndarray, end: np.ndarray) -> np.ndarray:
-    """The fractions of a segment at which an expression in x and y starts or stops being positive.
+def sign_changes(expression: Expr, path: Callable[[np.ndarray], np.ndarray], sag: float = 0.0) -> np.ndarray:
+    """The t from 0 to 1 at which an expression in x and y starts or stops being positive along a path.
 
-    Intervals are divided for as long as their bounds leave that open, so two changes cannot hide close together.
+    Intervals are divided for as long as their bounds leave that open, so two changes cannot hide close together. An
+    interval of width w is at most sag w^2 off its chord.
     """
-    function, low, width = compiled(expression), np.zeros(1), 1.0
+    function, low, width = compiled(expression), np.arange(16 if sag else 1) / 16, 1 / 16 if sag else 1.0
     while width > 1e-15 and 0 < len(low) < MOST_INTERVALS:
         width /= 16
         low = (low[:, None] + width * np.arange(16)).ravel()
-        ends = start + np.stack([low, low + width])[..., None] * (end - start)
-        boxes = {axis: (ends[..., i].min(0), ends[..., i].max(0)) for i, axis in enumerate((X, Y))}
+        ends, room = path(np.stack([low, low + width])), sag * width**2
+        boxes = {axis: (ends[..., i].min(0) - room, ends[..., i].max(0) + room) for i, axis in enumerate((X, Y))}
         least, most = Enclosure(boxes)(expression)
         positive = function(ends) > 0
         changes = positive[0] != positive[1]

@@ -91,6 +91,10 @@ class Angle(Function):
         return (x if argindex == 1 else -y) / (x**2 + y**2)
 
 
+class Delta(Function):
+    """A unit point source where both arguments are 0."""
+
+
 def total_derivative(expression: Expr, axis: int) -> Expr:
     """d/dx (axis 0) or d/dy of an expression in x, y, u and the gradient of u."""
     chain = {(X, Y)[axis]: 1, U: (U_X, U_Y)[axis], U_X: SECOND[axis], U_Y: SECOND[axis + 1]}

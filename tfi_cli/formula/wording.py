@@ -17,6 +17,8 @@ _HINTS = {
         f"Derivatives are u_x, u_y, u_xx, u_xy and u_yy. {_OUTWARD}"
     ),
     r"T|U|(?i:temp|temperature)": "The solution is called u, unless fields: [T] renames it. Or see constants.",
+    r"(?i:dirac\w*|delta)|\u03b4": "A point source is as in delta(x - 0.3, y - 0.6), unless a constant has that name.",
+    r"(?i:periodic\w*|cyclic)": "Both edges of a pair take the one word periodic.",
     r"pow|power": "Write a power as a^b.",
     r"(?i:heaviside|step|piecewise|ifelse)": "Write cases as in where(x < 0.5, a, b).",
 }

@@ -15,8 +15,9 @@ class Locator:
     def __init__(self, polygons: list[Polygon], slack: float) -> None:
         """A point may be outside all polygons by `slack`."""
         self.polygons = polygons
-        self.low = np.array([polygon.vertices.min(axis=0) for polygon in polygons]) - slack
-        self.high = np.array([polygon.vertices.max(axis=0) for polygon in polygons]) + slack
+        margins = slack + np.array([[0 if each.straight is each else each.diameter / 500] for each in polygons])
+        self.low = np.array([polygon.outline.min(axis=0) for polygon in polygons]) - margins
+        self.high = np.array([polygon.outline.max(axis=0) for polygon in polygons]) + margins
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         """For each point, the index of the polygon in which it lies deepest."""
@@ -30,9 +31,16 @@ class Locator:
                 order = np.argpartition((x, y)[(high - low).argmax()], len(rows) // 2)
                 stack += [(rows[half], candidates) for half in np.array_split(order, 2)]
             elif len(candidates):
-                depths = [self.polygons[i].depths(points[rows]).min(axis=0) for i in candidates]
+                depths = [self._depths(i, points[rows]) for i in candidates]
                 found[rows] = candidates[np.argmax(depths, axis=0)]
         return found
+
+    def _depths(self, i: int, points: np.ndarray) -> np.ndarray:
+        if (polygon := self.polygons[i]).straight is polygon:
+            return polygon.depths(points).min(axis=0)
+        near, depths = ((self.low[i] <= points) & (points <= self.high[i])).all(axis=1), np.full(len(points), -np.inf)
+        depths[near] = polygon.depths(points[near]).min(axis=0)
+        return depths
 
     def groups(self, points: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
         """Each polygon that holds any of the points, with their indices."""

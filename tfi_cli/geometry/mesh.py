@@ -23,16 +23,16 @@ def fan(polygon: Polygon, count: int = TEST_POINTS) -> Mesh:
 
     The outermost points lie a millionth of a diameter inside, since derivatives may be infinite at a vertex.
     """
-    k = max(2, round(np.sqrt(2 * count / len(polygon)) - 1.5))
+    k = max(2 if polygon.straight is polygon else 5, round(np.sqrt(2 * count / len(polygon)) - 1.5))
     ring, step = np.tril_indices(k + 1)
     here = np.arange(k * (k + 1) // 2)
     outer = here + ring[here] + 1
     upward, downward = np.stack([here, outer, outer + 1], 1), np.stack([here, outer + 1, here + 1], 1)
     triangles = np.concatenate([upward, downward[step[here] < ring[here]]])
-    spokes = polygon.vertices - polygon.centre
+    spokes = polygon.vertices - (centre := polygon.straight.centre)
     offsets = (ring[:, None] * spokes[:, None] + step[:, None] * polygon.sides[:, None]) * (1 - 1e-6) / k
     shifts = len(ring) * np.arange(len(polygon))[:, None, None]
-    return Mesh(polygon.centre + offsets.reshape(-1, 2), (triangles + shifts).reshape(-1, 3))
+    return Mesh(polygon.mapped(centre + offsets.reshape(-1, 2))[0], (triangles + shifts).reshape(-1, 3))
 
 
 def fans(polygons: list[Polygon], count: int = TEST_POINTS) -> Mesh:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import shapely
 import torch
 from torch import Tensor
 
@@ -14,6 +16,17 @@ from tfi_cli.jet import Jet, Order
 
 def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+
+
+def turn_between(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The angle from one vector to another, anticlockwise and within half a turn."""
+    return np.arctan2(cross(a, b), (a * b).sum(axis=-1))
+
+
+def near_segments(segments: np.ndarray, reach: float) -> Callable[[np.ndarray], set[int]]:
+    """A search for those of some points (M, 2) that are within reach of one of the segments (m, 2, 2)."""
+    tree = shapely.STRtree(shapely.linestrings(segments))
+    return lambda points: set(tree.query(shapely.points(points), "dwithin", reach)[0].tolist())
 
 
 def like(array: object, tensor: Tensor) -> Tensor:
@@ -57,6 +70,28 @@ class Polygon(Edges):
     """Vertices (n, 2) in either orientation; edge i runs from vertex i to the next. `outline` checks them."""
 
     vertices: np.ndarray
+
+    @cached_property
+    def straight(self) -> Polygon:
+        """That of its corners, for a cell whose sides are curved."""
+        return self
+
+    @cached_property
+    def outline(self) -> np.ndarray:
+        """Points that draw it."""
+        return self.vertices
+
+    @cached_property
+    def is_sound(self) -> bool:
+        return True
+
+    def mapped(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The images of points (M, 2) of the `straight` polygon, and the Jacobians (M, 2, 2) there."""
+        return points, np.broadcast_to(np.eye(2), (len(points), 2, 2))
+
+    def straightened(self, points: np.ndarray) -> np.ndarray:
+        """The points that have these images."""
+        return points
 
     @cached_property
     def centre(self) -> np.ndarray:

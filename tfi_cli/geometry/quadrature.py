@@ -23,6 +23,13 @@ class Rule:
     def joined(cls, rules: list["Rule"]) -> "Rule":
         return cls(np.concatenate([rule.points for rule in rules]), np.concatenate([rule.weights for rule in rules]))
 
+    def onto(self, polygon: Polygon) -> "Rule":
+        """From the polygon of a cell's corners to the cell."""
+        if polygon.straight is polygon:
+            return self
+        points, jacobians = polygon.mapped(self.points)
+        return Rule(points, self.weights * np.linalg.det(jacobians))
+
     def off_vertices(self, polygon: Polygon) -> "Rule":
         """Without the points that rounding cannot tell from a vertex, where derivatives may be infinite."""
         nearest = np.min([np.abs(self.points - vertex).max(axis=1) for vertex in polygon.vertices], axis=0)
@@ -98,7 +105,7 @@ def tensor_rule(polygon: Polygon, count: int, powers: list[int] | None = None) -
         )
         grid = bilinear(polygon.vertices[corners], s, t)
         rules.append(Rule(grid.points, grid.weights * np.outer(ds, dt).ravel()))
-    return Rule.joined(rules)
+    return Rule.joined(rules).onto(polygon)
 
 
 def corner_rule(polygon: Polygon, count: int) -> Rule:

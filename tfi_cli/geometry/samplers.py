@@ -127,6 +127,8 @@ class CornerGauss:
 
 def sample(sampler: Sampler, polygon: Polygon, seed: int) -> Rule:
     """Run any sampler, ours or a user's, and check what it returns."""
+    if polygon.straight is not polygon:
+        return sample(sampler, polygon.straight, seed).onto(polygon)
     drawn = sampler(polygon, np.random.default_rng(seed))
     rule = drawn if isinstance(drawn, Rule) else Rule.even(polygon, np.asarray(drawn, dtype=float))
     if rule.points.ndim != 2 or rule.points.shape[1] != 2 or not len(rule.points):

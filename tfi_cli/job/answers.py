@@ -84,6 +84,7 @@ def _overview(model: Solved) -> dict[str, Any]:
         "flows": {name: part.value for name, part in found.parts.items()},
         "flow_faults": {name: part.fault for name, part in found.parts.items() if part.fault},
         "flow_noise": found.noise,
+        "revolved": model.problem.radius is not None,
         "source": found.source,
         "imbalance": found.imbalance,
     }

@@ -110,6 +110,7 @@ def _execute(
             "name": plan.settings.name,
             "status": status,
             "fields": [field],
+            **({"units": plan.problem.units} if plan.problem.units else {}),
             "reason": renamed(reason, field),
             "warnings": [renamed(warning, field) for warning in warnings],
             "metrics": metrics,

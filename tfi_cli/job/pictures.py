@@ -49,7 +49,7 @@ def _points(plan: Plan, setting: Setting, model: Solved | None = None) -> bytes:
 
 
 def _interfaces(member: Problem) -> list[np.ndarray]:
-    return [member.cells.partition.at(wall) for wall in member.cells.walls if wall[0] < wall[1]]
+    return [member.cells.partition.path(wall) for wall in member.cells.walls if wall[0] < wall[1]]
 
 
 def _solution(problem: Problem, setting: Setting, comparison: Comparison) -> list[Panel]:

@@ -70,7 +70,7 @@ class Predictor:
         if not 2 <= size <= MAX_GRID:
             raise InputError(f"--grid: {size} is not allowed. It must be from 2 to {MAX_GRID:,}.")
         domain, found = self.model.problem.at(setting).domain, 0
-        x, y = np.linspace(domain.vertices.min(axis=0), domain.vertices.max(axis=0), size).T
+        x, y = np.linspace(domain.bounds[0], domain.bounds[1], size).T
         for start in range(0, size**2, BLOCK_ROWS):
             j, i = np.divmod(np.arange(start, min(start + BLOCK_ROWS, size**2)), size)
             points = np.stack([x[i], y[j]], axis=1)

@@ -1,7 +1,7 @@
 """A problem's formulas, compiled so that each piece sees its own smooth side of every switch."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import sympy
@@ -17,6 +17,7 @@ from tfi_cli.jet import Order
 from tfi_cli.precise.features import sharp_parts
 from tfi_cli.problem.conditions import Flux, Value
 from tfi_cli.problem.forms import Form, compile_form
+from tfi_cli.problem.sources import shifted_by
 from tfi_cli.problem.start import starting_level
 from tfi_cli.problem.statement import Problem
 from tfi_cli.problem.structure import has_harmonic_corners, must_balance
@@ -29,14 +30,16 @@ def place_of(points: np.ndarray, anchors: np.ndarray, material: np.ndarray | flo
     return torch.from_numpy(place)
 
 
+@lru_cache(maxsize=4096)
 def anchor_of(polygon: Polygon) -> np.ndarray:
     """Off the centre, where a switch that changes nothing is likely to lie."""
-    return polygon.centre + 0.0731 * (polygon.vertices[0] - polygon.centre) + 0.0413 * polygon.sides[0]
+    centre = polygon.straight.centre
+    return polygon.mapped((centre + 0.0731 * (polygon.vertices[0] - centre) + 0.0413 * polygon.sides[0])[None])[0][0]
 
 
 @dataclass(frozen=True, eq=False)
 class Equations:
-    """Forms in u and the `numbers`: the unknowns, or the eigenvalue."""
+    """Forms in u and the `numbers`: the unknowns, or the eigenvalue. Here u is the rest that point sources leave."""
 
     problem: Problem
 
@@ -48,12 +51,21 @@ class Equations:
     def symbols(self) -> list[sympy.Symbol]:
         return list(map(sympy.Symbol, self.numbers))
 
+    @cached_property
+    def _shift(self) -> dict[Expr, Expr]:
+        return shifted_by(self.problem.fundamental) if self.problem.sources else {}
+
+    @cached_property
+    def _inner_shift(self) -> dict[Expr, Expr]:
+        """Inside the domain the fundamental solution often cancels."""
+        return self._shift if self.problem.sources_leave_a_trace else {}
+
     def compiled(self, expression: Expr) -> Form:
         return compile_form(expression, self.numbers)
 
     @cached_property
     def equation(self) -> Expr:
-        return anchored(self.problem.equation)
+        return anchored(self.problem.equation).xreplace(self._inner_shift)
 
     @cached_property
     def interior(self) -> Form:
@@ -71,13 +83,15 @@ class Equations:
         nonlinear = any(slope.has(*FIELD) for slope in (xx, xy, yx, yy))
         determinant = sympy.S(xx * yy - xy * yx)
         if not (can_jump(x) or can_jump(y)) and (nonlinear or (determinant.is_Number and determinant <= 0)):
-            return U_X, U_Y
-        return anchored(x), anchored(y)
+            x, y = U_X, U_Y
+        return anchored(x).xreplace(self._inner_shift), anchored(y).xreplace(self._inner_shift)
 
     @cached_property
     def across(self) -> tuple[Form, Form]:
         """The value and the outward flux."""
-        return self.compiled(U), self.compiled(self.flux[0] * NORMAL[0] + self.flux[1] * NORMAL[1])
+        return self.compiled(U.xreplace(self._inner_shift)), self.compiled(
+            self.flux[0] * NORMAL[0] + self.flux[1] * NORMAL[1]
+        )
 
     @cached_property
     def conductivity(self) -> Program:
@@ -92,6 +106,7 @@ class Equations:
         for condition in set(self.problem.cells.conditions):
             formula = anchored(condition.formula, is_spatial) if isinstance(condition, Value | Flux) else OBSERVED
             found[condition] = formula.xreplace({U_N: slope}) if isinstance(condition, Flux) else U - formula
+            found[condition] = found[condition].xreplace(self._shift)
         return [found[condition] for condition in self.problem.cells.conditions]
 
     @cached_property
@@ -103,12 +118,12 @@ class Equations:
     @cached_property
     def has_conjugates(self) -> bool:
         """Whether the series at a vertex has terms that are not harmonic."""
-        return not has_harmonic_corners(self.equation)
+        return not has_harmonic_corners(anchored(self.problem.equation))
 
     @cached_property
     def harmonic(self) -> bool:
         """Whether u is harmonic in each piece, in the stretched plane and but for a quadratic."""
-        return not (self.has_conjugates or self.equation.has(*PLACE[:2]))
+        return not (self.has_conjugates or anchored(self.problem.equation).has(*PLACE[:2]))
 
     @cached_property
     def has_products(self) -> bool:

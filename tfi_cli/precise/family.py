@@ -9,15 +9,21 @@ from torch import Tensor
 
 from tfi_cli.geometry.locate import Locator
 from tfi_cli.geometry.partition import Partition
+from tfi_cli.geometry.polygon import Polygon
 from tfi_cli.jet import Jet, Order
 from tfi_cli.precise.glue import Glue
 from tfi_cli.precise.motion import Material, Motion
 from tfi_cli.precise.patchwork import first_layout
 from tfi_cli.precise.solution import Pieces
+from tfi_cli.problem.sources import jets_of
 from tfi_cli.problem.statement import Problem, Setting
 from tfi_cli.progress import State
 from tfi_cli.trial.functions import TrialKind
 from tfi_cli.trial.parameters import lagrange, node_settings
+
+
+def _differ(first: list[Polygon], second: list[Polygon]) -> bool:
+    return not all(np.array_equal(a.outline, b.outline) for a, b in zip(first, second, strict=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,19 +45,22 @@ class Family:
         return Motion.of(self.problem)
 
     @cached_property
-    def triangles(self) -> np.ndarray:
+    def triangles(self) -> list[list[Polygon]]:
         """Those of each member."""
-        return np.array([self.motion.triangles(setting) for setting in node_settings(self.problem, self.counts)])
+        return [self.motion.triangles(setting) for setting in node_settings(self.problem, self.counts)]
 
-    def _interpolated(self, setting: Setting, triangles: np.ndarray, points: np.ndarray, order: Order) -> np.ndarray:
+    def _interpolated(self, setting: Setting, triangles: list[Polygon], points: np.ndarray, order: Order) -> np.ndarray:
         material, total = Material.of(triangles, points), np.zeros((order, len(points)))
         for share, member, own in zip(
             lagrange(self.problem, self.counts, setting), self.members, self.triangles, strict=True
         ):
-            if (moved := (own != triangles).any()) or abs(share) > 1e-16:
-                jets = member.jet(torch.tensor(material.points(own) if moved else points), order, {}).data.numpy()
+            if (moved := _differ(own, triangles)) or abs(share) > 1e-16:
+                images, legs = material.moved(own)
+                jets = member.jet(torch.tensor(images if moved else points), order, {}, whole=False).data.numpy()
                 total[0] += share * jets[0]
-                total[1:] += share * material.pulled_back(own, jets[1:]) if order > Order.VALUE else 0
+                total[1:] += share * (
+                    material.pulled_back(legs, jets[1:]) if moved and order > Order.VALUE else jets[1:]
+                )
         return total
 
     def _glue(self, setting: Setting) -> Glue:
@@ -83,7 +92,7 @@ class Family:
         cells, slack = list(glue.partition.cycles), 2e-5 * glue.equations.problem.domain.diameter
         for i, rows in Locator(glue.partition.polygons(), slack).groups(points.numpy()):
             jets[0, rows] = glue.values(cells[i], points[rows], jets[0, rows])
-        return Jet(jets)
+        return Jet(jets + jets_of(glue.equations.problem.fundamental, points, order))
 
     def unknown_values(self) -> dict[str, float]:
         return {}

@@ -15,7 +15,7 @@ from sympy import Expr, Function
 from tfi_cli.formula.bounds import Enclosure
 from tfi_cli.formula.regions import Pick
 from tfi_cli.formula.symbols import FIELD, PLACE, Step, X, Y
-from tfi_cli.geometry.polygon import cross
+from tfi_cli.geometry.polygon import Polygon, cross
 from tfi_cli.precise.landmarks import landmarks_along, landmarks_inside
 
 FIRST, SPLIT, ROUNDS, FOLLOWED = 16, 4, 13, 24
@@ -99,14 +99,17 @@ def _doubt(parts: tuple[Expr, ...], boxes: np.ndarray, known: dict[Expr, float],
     return doubt
 
 
-def find_hidden(parts: tuple[Expr, ...], corners: np.ndarray, known: dict[Expr, float]) -> Hidden:
-    """`known` has the values of the symbols other than x and y."""
+def find_hidden(
+    parts: tuple[Expr, ...], corners: np.ndarray, known: dict[Expr, float], cell: Polygon | None = None
+) -> Hidden:
+    """`known` has the values of the symbols other than x and y. The corners are in the `straight` form of the cell."""
     dimension = len(corners) // 2
     lows, side, shares = _grid(FIRST, dimension), 1 / FIRST, np.ones(FIRST**dimension)
     seen, found = np.tile([np.inf, -np.inf], (len(parts), 1)), [(np.empty((0, dimension)), np.empty(0))]
     core, crowd = np.empty((0, len(corners), 2)), 0.0
     for depth in range(ROUNDS if parts else 0):
         boxes = _mapped(corners, lows + 2 * side * _grid(2, dimension)[:, None])
+        boxes = boxes if cell is None else cell.mapped(boxes.reshape(-1, 2))[0].reshape(boxes.shape)
         doubt = _doubt(parts, boxes, known, seen)
         settled = (doubt <= 0.6) | (depth == ROUNDS - 1)
         if depth:

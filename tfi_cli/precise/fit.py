@@ -10,6 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import torch
 
+from tfi_cli.formula.program import Program
+from tfi_cli.formula.symbols import X, Y
 from tfi_cli.formula.tabulated import worthwhile_tolerance
 from tfi_cli.jet import Order
 from tfi_cli.precise.forward import forward
@@ -44,7 +46,10 @@ class Trial:
         return float(self.fit.misfits @ self.fit.misfits)
 
     def keeper(self, signs: Signs) -> Callable[[np.ndarray], bool]:
-        return signs.keeper(self.fit.values, lambda points: self.solution.plain(points, Order.VALUE)[0, 0])
+        return signs.keeper(
+            self.fit.values,
+            lambda x: (self.solution.plain(x, Order.VALUE)[:, 0] + self.solution.known(x, Order.VALUE))[0],
+        )
 
 
 def _keep_level(work: Patchwork, solution: Pieces, changes: list[torch.Tensor]) -> None:
@@ -69,6 +74,9 @@ def _try(growth: Growth, values: np.ndarray, tolerance: float) -> Trial | Outcom
     """The bare outcome if there is no usable solution."""
     work, problem = growth.work, growth.work.equations.problem
     assert problem.data is not None
+    setting = dict(zip(problem.unknowns, values.tolist(), strict=True))
+    if not problem.domain.holds_clearly(problem.at(setting).source_points).all():
+        return Outcome(None, np.inf, "a point source left the domain", failed=True)
     work.move(torch.tensor(values))
     outcome = growth.run(tolerance, Observer(), again=True)
     if outcome.failed or not isinstance(solution := outcome.model, Pieces) or not (outcome.relative or 0) < 0.1:
@@ -81,7 +89,10 @@ def _try(growth: Growth, values: np.ndarray, tolerance: float) -> Trial | Outcom
         _keep_level(work, solution, changes)
     pairs = list(zip(work.pieces, changes, strict=True))
     both = Pieces.of(work, [torch.cat([solution.weights[piece.cell], own], dim=1) for piece, own in pairs])
-    u, *slopes = both.plain(torch.tensor(problem.data.points), Order.VALUE)[0].numpy()
+    sites = torch.tensor(problem.data.points)
+    known = [problem.fundamental, *map(problem.fundamental.diff, work.equations.symbols)]
+    added = torch.stack(Program(known, [X, Y, *work.equations.symbols])(*sites.T, *work.numbers))
+    u, *slopes = (both.plain(sites, Order.VALUE)[0] + added).numpy()
     peak = max(float(own[0].abs().max()) for own in jets)
     found = Fit(problem, values, u, np.transpose(slopes), (outcome.estimate or 0) + 1e-15 * peak)
     anywhere = torch.cat([piece.samples(own) for piece, own in pairs]).abs().amax(0).numpy()

@@ -16,11 +16,12 @@ from torch import Tensor
 
 from tfi_cli.errors import InputError
 from tfi_cli.formula.program import Program
+from tfi_cli.formula.switches import compiled
 from tfi_cli.formula.symbols import PLACE, U
 from tfi_cli.geometry.partition import Partition, Segment
 from tfi_cli.jet import Order
 from tfi_cli.precise.equations import Equations
-from tfi_cli.precise.rows import edge_place, points_on
+from tfi_cli.precise.rows import edge_place
 from tfi_cli.trial.functions import TrialKind
 from tfi_cli.trial.lifting import Lifting
 
@@ -98,14 +99,24 @@ class Glue:
     _programs: dict[object, Program] = field(default_factory=dict)
 
     @cached_property
-    def _fixed(self) -> dict[int, Segment]:
-        """A Dirichlet segment at each node that has one."""
-        return {node: segment for segment in self.partition.edges if self._is_fixed(segment) for node in segment}
+    def _copies(self) -> dict[int, int]:
+        """One node for all that periodic edges make the same point."""
+        copies = {node: node for segment in self.partition.twins for node in segment}
+        for _ in range(3):
+            for (a, _), (_, b) in self.partition.twins.items():
+                copies[a] = copies[b] = min(copies[a], copies[b])
+        return copies
 
     @cached_property
-    def _speaker(self) -> dict[int, int]:
-        """For each node, the cell whose value the others there take."""
-        return {segment[0]: cell for segment, cell in sorted(self.partition.owner.items())}
+    def _fixed(self) -> dict[int, tuple[Segment, int]]:
+        """A Dirichlet segment at each point that has one, and its node there."""
+        segments = filter(self._is_fixed, self.partition.edges)
+        return {self._copies.get(node, node): (segment, node) for segment in segments for node in segment}
+
+    @cached_property
+    def _speaker(self) -> dict[int, tuple[int, int]]:
+        """For each point, the cell whose value the others there take, and its node."""
+        return {self._copies.get(node, node): (cell, node) for (node, _), cell in sorted(self.partition.owner.items())}
 
     def _is_fixed(self, segment: Segment) -> bool:
         return self.partition.edges.get(segment, -1) in self.equations.problem.dirichlet
@@ -123,53 +134,78 @@ class Glue:
         return self._at_nodes[cell][node]
 
     def _gap(self, cell: int, node: int) -> float:
-        if node in self._fixed:
-            return float(self._data(self._fixed[node], self.partition.at([node]))[0]) - self._own(cell, node)
-        return 0.0 if self.seamless else self._own(self._speaker[node], node) - self._own(cell, node)
+        if (point := self._copies.get(node, node)) in self._fixed:
+            segment, copy = self._fixed[point]
+            return (
+                float(self._data(segment, self.partition.at([copy]))[0]) + self._known(copy) - self._whole(cell, node)
+            )
+        if self.seamless and node not in self._copies:
+            return 0.0
+        return self._whole(*self._speaker[point]) - self._whole(cell, node)
+
+    def _known(self, node: int) -> float:
+        """What point sources add, where that differs between the copies of a node."""
+        return float(self._fundamental(self.partition.at([node]))[0]) if node in self._copies else 0.0
+
+    def _whole(self, cell: int, node: int) -> float:
+        return self._own(cell, node) + self._known(node)
+
+    def _fundamental(self, points: np.ndarray) -> np.ndarray:
+        return compiled(self.equations.problem.fundamental)(points)
 
     def _trace(self, segment: Segment) -> Trace:
-        """B - N for the segment's cell, from its node of lower number."""
-        partition, (first, last) = self.partition, sorted(segment)
-        cell, other = partition.owner[segment], None if self.seamless else partition.across(segment)
+        """B - N for the segment's cell, in the direction that both sides agree on."""
+        partition, periodic = self.partition, segment in self.partition.twins
+        own, theirs = partition.oriented(segment), partition.oriented(opposite := partition.opposite(segment))
+        cell, other = partition.owner[segment], None if self.seamless and not periodic else partition.across(segment)
         polygon, floor = partition.polygon(cell), self.noise(cell) + (0 if other is None else self.noise(other))
         # Rounding puts a point beside its edge, where the slope of N may be as steep as 1 / distance from a vertex.
         blur = polygon.resolution / np.hypot(*np.subtract(*partition.at(segment)))
         blur *= np.ptp([self._own(cell, node) for node in partition.cycles[cell]]) if other is None else 0
 
         def mismatch(t: np.ndarray) -> np.ndarray:
-            points = points_on(partition, segment, t)
+            points = partition.points(own, t)
             if other is None:
                 return self._data(segment, points) - self.plain(cell, points)
-            return (self.plain(other, points) - self.plain(cell, points)) / 2
+            images = partition.points(theirs, t) if periodic else points
+            known = self._fundamental(images) - self._fundamental(points) if periodic else 0
+            return (self.plain(other, images) - self.plain(cell, points) + known) / 2
 
         if other is None and not self._is_fixed(segment):
             trace = Trace(np.array([0.5]), np.array([0.5]), np.zeros((1, 8)))
-        elif (known := self._traces.pop(segment[::-1], None)) is not None:
+        elif (known := self._traces.pop(opposite, None)) is not None:
             trace = known._replace(series=-known.series)
         else:
             trace = Trace.of(mismatch, lambda t: floor + blur / (t * (1 - t)))
             self._traces |= {} if other is None else {segment: trace}
         if self._is_fixed(segment):
             return trace
-        halfway = [0 if other is None else (self._own(other, n) - self._own(cell, n)) / 2 for n in (first, last)]
-        bends = [
-            0 if n in self.jumps else self._gap(cell, n) - half for n, half in zip((first, last), halfway, strict=True)
-        ]
-        return trace.plus_line(*bends)
+        pairs = zip(own, theirs, strict=True)
+        halfway = [0 if other is None else (self._whole(other, b) - self._whole(cell, a)) / 2 for a, b in pairs]
+        return trace.plus_line(
+            *(0 if n in self.jumps else self._gap(cell, n) - h for n, h in zip(own, halfway, strict=True))
+        )
+
+    def _on_side(self, segment: Segment, start: np.ndarray, side: np.ndarray, alone: bool) -> Trace:
+        """The trace by the fraction of a side. Along a curve, that is not linear in the fraction of one segment."""
+        oriented, trace = self.partition.oriented(segment), self._trace(segment)
+        a, b = (self.partition.at(oriented) - start) @ side / (side @ side)
+        if not alone and (bend := self.partition.bends.get(oriented)) is not None:
+            noise = self.noise(self.partition.owner[segment])
+            function, direction = trace.evaluator(noise), side / (side @ side) / (b - a)
+
+            def moved(t: np.ndarray) -> np.ndarray:
+                return function(
+                    bend.fractions(bend.curve.at(bend.curve.reaching(direction, bend.path[0], t, bend.stations)))
+                )
+
+            trace = Trace.of(moved, lambda t: 4 * noise + 0 * t)
+        return Trace(a + (b - a) * trace.middles, (b - a) * trace.halves, trace.series)
 
     def _side_traces(self, cell: int) -> Iterator[Trace]:
-        partition, corners = self.partition, self.partition.corners[cell]
-        segments, polygon = partition.segments(cell), partition.polygon(cell)
-        offset = partition.cycles[cell].index(corners[0])
-        sides: list[list[Segment]] = []
-        for segment in segments[offset:] + segments[:offset]:
-            sides += [[]] if segment[0] in corners else []
-            sides[-1].append(segment)
-        for start, side, length, own in zip(polygon.vertices, polygon.sides, polygon.lengths, sides, strict=True):
-            parts = []
-            for segment in own:
-                (a, b), trace = (partition.at(sorted(segment)) - start) @ side / length**2, self._trace(segment)
-                parts.append((a + (b - a) * trace.middles, (b - a) * trace.halves, trace.series))
+        polygon = self.partition.polygon(cell)
+        for start, side, own in zip(polygon.vertices, polygon.sides, self.partition.sides(cell), strict=True):
+            parts = [self._on_side(segment, start, side, len(own) == 1) for segment in own]
             yield Trace(*map(np.concatenate, zip(*parts, strict=True)))
 
     def values(self, cell: int, points: Tensor, plain: Tensor) -> Tensor:
@@ -181,10 +217,11 @@ class Glue:
             gaps = (starts - np.roll(ends, 1)).tolist()
             self._gaps[cell] = [(i, gap) for i, gap in enumerate(gaps) if abs(gap) > 4 * self.noise(cell)]
         sides, edges = self._sides[cell], tuple(range(len(polygon)))
+        flat = torch.from_numpy(polygon.straightened(points.numpy()))
         try:
-            blend = self.kind.lifting(polygon, edges).at(points, Order.VALUE)
+            blend = self.kind.lifting(polygon.straight, edges).at(flat, Order.VALUE)
         except InputError:  # a Coons patch and mean value coordinates need four corners
-            blend = Lifting(polygon, edges).at(points, Order.VALUE)
+            blend = Lifting(polygon.straight, edges).at(flat, Order.VALUE)
         u = plain + blend.lift(lambda side, t: [torch.from_numpy(sides[side](t.numpy()))]).value
         for i, gap in self._gaps[cell]:  # where two sides do not quite agree, the angle blends them
             before, own, after = blend.coordinates.value[[i - 1, i, (i + 1) % len(polygon)]].clamp(min=0)
@@ -197,7 +234,10 @@ class Glue:
         for segment in filter(self._is_fixed, self.partition.segments(cell)):
             start, end = self.partition.at(segment)
             (x, y), (a, b), length = (points - start).T, end - start, np.hypot(*(end - start))
-            rows = np.flatnonzero(np.abs(x * b - y * a) <= reach * length)
+            bend = self.partition.bends.get(segment)
+            rows = np.flatnonzero(
+                np.abs((x * b - y * a) / length if bend is None else bend.above(points) / 16) <= reach
+            )
             along = (x[rows] * a + y[rows] * b) / length
             margins = [reach if node in self.jumps else -reach for node in segment]
             if len(rows := rows[(along > margins[0]) & (along < length - margins[1])]):

@@ -21,7 +21,7 @@ def long_axis(polygon: Polygon) -> np.ndarray:
 
 
 def cut_across(partition: Partition, cell: int, axis: np.ndarray, share: float = 0.5) -> tuple[int, int] | None:
-    vertices = partition.polygon(cell).vertices
+    vertices = partition.polygon(cell).outline
     places = (vertices - vertices[0]) @ axis
     origin = vertices[0] + (places.min() + share * np.ptp(places)) * axis
     return partition.cut(cell, origin, axis[::-1] * [-1, 1], SNAP)
@@ -43,8 +43,8 @@ def _cut(partition: Partition, cell: int, vertices: Vertices, singular: set[int]
             return cut_across(partition, cell, axis, share)
     # A vertex on a straight side becomes a corner, into which the piece's points crowd.
     if flat := [(a, b) for a, b in partition.segments(cell) if a in singular and a not in partition.corners[cell]]:
-        start, end = partition.at(min(flat, key=lambda s: np.hypot(*(partition.nodes[s[0]] - polygon.centre))))
-        normal = (end - start)[::-1] * [-1, 1]
+        segment = min(flat, key=lambda s: np.hypot(*(partition.nodes[s[0]] - polygon.centre)))
+        start, normal = partition.at(segment)[0], partition.ray(segment)[::-1] * [-1, 1]
         heights = cross(normal, polygon.vertices - start) / np.hypot(*normal)
         clear = min(heights.max(), -heights.min()) > 1e-3 * polygon.width
         return partition.cut(cell, start, normal if clear else polygon.centre - start, SNAP)

@@ -7,6 +7,7 @@ from sympy import Expr, Symbol
 
 from tfi_cli.formula.program import Program
 from tfi_cli.formula.regions import Region
+from tfi_cli.formula.shapes import ALONG
 from tfi_cli.formula.symbols import FIELD, MATERIAL, U_N, U, X, Y
 from tfi_cli.geometry.mesh import fans
 from tfi_cli.geometry.polygon import like
@@ -27,13 +28,10 @@ def series_errors(family: Family) -> tuple[list[float], float]:
 
     The points are spread over the pieces of the first and the last member, and so crowd where those are hard.
     """
-    points = [
-        Material.of(family.triangles[i], fans(family.members[i].partition.polygons(), 300).points).points(
-            family.triangles
-        )
-        for i in (0, -1)
-    ]
-    pairs = zip(family.members, np.concatenate(points, axis=1), strict=True)
+    meshes = [fans(family.members[i].partition.polygons(), 300).points for i in (0, -1)]
+    materials = [Material.of(family.triangles[i], points) for i, points in zip((0, -1), meshes, strict=True)]
+    points = [np.concatenate([material.moved(own)[0] for material in materials]) for own in family.triangles]
+    pairs = zip(family.members, points, strict=True)
     values = torch.stack([member.plain(torch.tensor(own), Order.VALUE)[0, 0] for member, own in pairs]).view(
         *family.counts, -1
     )
@@ -47,11 +45,11 @@ def series_errors(family: Family) -> tuple[list[float], float]:
 def _places(family: Family, middle: Setting) -> list[tuple[Expr, np.ndarray, bool]]:
     """Each formula that holds a parameter, points at which to try it, and whether it is in the units of u."""
     problem, member = family.problem, family.problem.at(middle)
-    inside, t = fans(member.cells.partition.polygons(), 100).points, np.linspace(0.013, 0.991, 9)[:, None]
+    inside, t = fans(member.cells.partition.polygons(), 100).points, np.linspace(0.013, 0.991, 9)
     places = [(formula, inside, False) for formula in (problem.equation, *problem.flux)]
     for edge, condition in enumerate(problem.conditions):
         if isinstance(condition, Value | Flux):
-            points = member.domain.vertices[edge] + t * member.domain.sides[edge]
+            points = member.domain.rim(edge, t)[0]
             places.append((condition.formula, points, isinstance(condition, Value)))
     return [place for place in places if place[0].has(*map(Symbol, problem.parameters))]
 
@@ -65,8 +63,15 @@ def formula_errors(family: Family, peak: float) -> list[float]:
     member, symbols = problem.at(middle), list(map(Symbol, problem.parameters))
     orders = zip([U, U_N, *FIELD[1:]], [0, 1, 1, 1, 2, 2, 2], strict=True)
     state = {s: sympy.Float((0.7 + i / 10) * (peak or 1) / member.domain.width**n) for i, (s, n) in enumerate(orders)}
-    shapes = [problem.vertices, *(problem.regions.shapes.values() if problem.regions is not None else ())]
-    coordinates = Program([symbols[0] * 0, *(part for shape in shapes for vertex in shape for part in vertex)], symbols)
+    shapes = [*problem.loops, *(problem.regions.shapes.values() if problem.regions is not None else ())]
+    coordinates = Program(
+        [
+            symbols[0] * 0,
+            *(part.xreplace({ALONG: sympy.Float(0.37)}) for shape in shapes for part in shape.parts),
+            *(part for source in problem.sources for part in source[1:]),
+        ],
+        symbols,
+    )
     reference, errors = family.motion.triangles(middle), []
     for (name, (low, high)), count in zip(problem.parameters.items(), family.counts, strict=True):
         nodes = low + (high - low) * chebyshev.nodes(count)
@@ -74,10 +79,10 @@ def formula_errors(family: Family, peak: float) -> list[float]:
         line = torch.cat([nodes, low + (high - low) * chebyshev.nodes(DENSE)])[:, None]
         values = [line if key == name else 0 * line + middle[key] for key in middle]
         shares = np.array([lagrange(problem, family.counts, {**middle, name: value}) for value in nodes.tolist()])
-        triangles = np.tensordot(shares, family.triangles, 1)
         tables = [torch.cat(coordinates(*values), dim=1) * peak / member.domain.width]
         for formula, points, in_units in _places(family, middle):
-            moved = torch.tensor(Material.of(reference, points).points(triangles))
+            material = Material.of(reference, points)
+            moved = torch.tensor(np.tensordot(shares, [material.moved(own)[0] for own in family.triangles], 1))
             x, y = torch.cat([moved, torch.tensordot(between, moved, 1)]).unbind(2)
             plain = formula.xreplace(state | dict.fromkeys(formula.atoms(Region), MATERIAL))
             materials = torch.tensor(Equations(member).material(points))

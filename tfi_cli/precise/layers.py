@@ -17,7 +17,8 @@ def boundary_layers(piece: Piece, partition: Partition, walls: bool) -> Iterator
     assert piece.factor is not None
     inner, mix = piece.rows.points[: piece.rows.inner].numpy(), piece.factor.mix[:, : piece.rows.inner].numpy()
     polygon, depths = piece.polygon, piece.polygon.depths(inner)
-    on_sides = [partition.at(segment).mean(axis=0) for segment in piece.counts if walls or segment in partition.edges]
+    straight = [segment for segment in piece.counts if segment not in partition.bends]
+    on_sides = [partition.at(segment).mean(axis=0) for segment in straight if walls or segment in partition.edges]
     for side in set(np.abs(polygon.depths(np.reshape(on_sides, (-1, 2)))).argmin(axis=0).tolist()):
         (n_x, n_y), near = polygon.normals[side], depths[side] < depths[side].max() / 10
         c, b_x, b_y, laplacian, xx, xy = np.pad(mix[:, near], [(0, 6 - len(mix)), (0, 0)])

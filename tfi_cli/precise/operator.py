@@ -20,7 +20,7 @@ class Operator:
 
     def __init__(self, rows: list[Rows], factors: list[Factor]) -> None:
         self.rows, self.factors = rows, factors
-        blocks = [[((*sorted(block.segment), block.kind), len(block.fractions)) for block in own.cuts] for own in rows]
+        blocks = [[(block.key, len(block.fractions)) for block in own.cuts] for own in rows]
         sizes = dict(pair for own in blocks for pair in own)
         numbers = {key: number for number, key in enumerate(sizes)}
         self.count = sum(sizes.values())

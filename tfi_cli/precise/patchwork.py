@@ -14,8 +14,9 @@ from tfi_cli.precise.grading import graded
 from tfi_cli.precise.operator import Operator
 from tfi_cli.precise.piece import Piece
 from tfi_cli.precise.powers import FIRST_HARMONIC, NO_POWERS, choose_powers
+from tfi_cli.precise.singularities import find_vertices
 from tfi_cli.precise.sizes import Precise
-from tfi_cli.precise.vertices import Vertices, find_vertices
+from tfi_cli.precise.vertices import Vertices
 from tfi_cli.problem.statement import Problem
 from tfi_cli.progress import State
 
@@ -88,7 +89,7 @@ class Patchwork:
         spans = np.hypot(*(self.partition.polygon(cell).rounding @ (np.roll(ends, -1, axis=0) - ends).T))
         harmonic = int((basis.powers.terms[:, 2] == 0).sum()) - max(size.harmonics - FIRST_HARMONIC, 0)
         for segment, span in zip(segments, spans.tolist(), strict=True):
-            first, last = (self.vertices.crowding.get(node, 1) for node in sorted(segment))
+            first, last = (self.vertices.crowding.get(node, 1) for node in self.partition.oriented(segment))
             count = (size.degree * (0.35 + 0.45 * span) + 0.2 * harmonic * span) * (0.5 + 0.25 * (first + last))
             yield segment, (2 * round(count * (0.7 if segment in self.partition.edges else 0.5)), first, last)
 
@@ -99,7 +100,9 @@ class Patchwork:
         needs = dict(pair for cell, basis in bases.items() for pair in self._needs(cell, basis))
         old, new, self.pieces = {piece.cell: piece for piece in self.pieces}, [], []
         for cell, basis in bases.items():
-            counts = {s: max(needs[s], needs.get(s[::-1], needs[s])) for s in self.partition.segments(cell)}
+            counts = {
+                s: max(needs[s], needs.get(self.partition.opposite(s), needs[s])) for s in self.partition.segments(cell)
+            }
             if (piece := old.get(cell)) is None or piece.basis is not basis or piece.counts != counts:
                 powers = [self.vertices.crowding.get(node, 1) for node in self.partition.corners[cell]]
                 new.append(piece := Piece.of(self.equations, self.recipe, self.partition, cell, basis, counts, powers))

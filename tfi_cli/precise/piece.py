@@ -106,19 +106,25 @@ class Piece:
 
         def hidden(sharp: tuple[Expr, ...], corners: np.ndarray, row: int) -> Hidden:
             known = zip([*equations.symbols, *PLACE[3:]], [*numbers, *self.rows.place[3:, row]], strict=True)
-            self.hidden.append(found := find_hidden(sharp, corners, {symbol: float(value) for symbol, value in known}))
+            self.hidden.append(
+                found := find_hidden(sharp, corners, {s: float(value) for s, value in known}, self.polygon)
+            )
             return found
 
         self.hidden, rules, rim = [], [tensor_rule(self.polygon, self.grid + 1, self.powers)], {}
         for corners in self.polygon.vertices[quadrilaterals(self.polygon)] if sharp_parts(equations.equation) else ():
-            rules.append(Rule(*hidden(sharp_parts(equations.equation), corners, 0).on(corners)))
+            rules.append(Rule(*hidden(sharp_parts(equations.equation), corners, 0).on(corners)).onto(self.polygon))
         for block in (block for block in self.rows.blocks if block.kind != "flux"):
             count, *powers = self.counts[segment := block.segment]
-            ends = np.array([end for end, node in enumerate(sorted(segment)) if node not in jumps], float)
+            ends = np.array([end for end, node in enumerate(partition.oriented(segment)) if node not in jumps], float)
             nodes = [crowded(count + 3, *powers), (ends, 0 * ends)]
             if parts.get(segment):
-                found = hidden(parts[segment], partition.at(sorted(segment)), block.rows.start)
-                nodes.append((found.units[:, 0], found.shares))
+                found = hidden(parts[segment], flat := self.polygon.straightened(block.ends), block.rows.start)
+                t = found.units[:, 0]
+                if segment in partition.bends:  # its chord need not be the side of the piece
+                    points = self.polygon.mapped(flat[0] + t[:, None] * (flat[1] - flat[0]))[0]
+                    t = partition.bends[partition.oriented(segment)].fractions(points)
+                nodes.append((t, found.shares))
             rim[segment] = np.concatenate([t for t, _ in nodes]), np.concatenate([shares for _, shares in nodes])
         self._fresh, self._fresh_scales = (key, Rows.of(equations, partition, self.cell, Rule.joined(rules), rim)), {}
         return self._fresh[1]

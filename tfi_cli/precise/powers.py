@@ -9,7 +9,7 @@ from tfi_cli.geometry.polygon import Polygon
 from tfi_cli.precise.basis import Powers
 from tfi_cli.precise.equations import Equations, anchor_of, place_of
 from tfi_cli.precise.sizes import Size
-from tfi_cli.precise.vertices import Vertices
+from tfi_cli.precise.vertices import HOLLOW, Vertices
 
 MOST_DISTANT = 4  # vertices that a piece does not touch
 FIRST_HARMONIC = 6  # the sine units can do the lower degrees
@@ -34,6 +34,11 @@ def _far_field(order: float) -> list[tuple[float, int]]:
     return [(p / 2, 0) for p in range(-round(1.2 * order), 2)]
 
 
+def _multipoles(order: float) -> list[tuple[float, int]]:
+    """Beside a round hole, u goes on into it as a series about its centre."""
+    return [(float(p), 0) for p in range(-round(2 * order), 1)]
+
+
 def choose_powers(
     polygon: Polygon, vertices: Vertices, size: Size, equations: Equations, numbers: torch.Tensor
 ) -> Powers:
@@ -48,9 +53,14 @@ def choose_powers(
         if len(chosen) == touching + MOST_DISTANT or distance > 2 * polygon.width < polygon.diameter / 10:
             break
         order = size.order * (1 - distance / polygon.diameter / 2)
-        products = 0 if not equations.has_products else order * (0.5 if distance else 0.72)
+        products = (
+            0
+            if not (equations.has_products or vertices.nodes[i] in vertices.curved)
+            else order * (0.5 if distance else 0.72)
+        )
         exponents = (0.0,) * (vertices.nodes[i] in vertices.jumps) + vertices.exponents[i]
         terms = _far_field(order) if far else _ladder(exponents, order, products, equations.has_conjugates)
+        terms = _multipoles(order) if far and vertices.nodes[i] == HOLLOW else terms
         # On the vertex, Re log w would be a point source.
         rows += [(len(chosen), p, n, bool(p or n or distance), p < 0) for p, n in terms]
         chosen += [i] if terms else []
@@ -63,7 +73,7 @@ def choose_powers(
     if equations.anisotropic:
         matrices = equations.media(place_of(points, anchor, equations.material(anchor[None])[0]), numbers)[0]
         frames = matrices[:, 0] + 1j * matrices[:, 1]
-    w = ((polygon.vertices - points[:, None]) * frames[:, None]).sum(axis=2)
+    w = ((polygon.outline - points[:, None]) * frames[:, None]).sum(axis=2)
     middle = ((polygon.centre - points) * frames).sum(axis=1)
     middle[middle == 0] = 1  # polynomials have no branch cut to turn away
     angles = np.where(np.abs(w) > 1e-9 * np.abs(w).max(axis=1, keepdims=True), np.angle(w / middle[:, None]), 0)

@@ -22,7 +22,8 @@ HALVING = 1.7  # how many times more digits a piece is likely to have when it is
 def _roughness(solution: Pieces, cell: int) -> np.ndarray:
     """Of u along the first and the second side of a quadrilateral: the size of its higher Legendre coefficients."""
     t, weights = gauss(20)
-    points = torch.tensor(bilinear(solution.partition.polygon(cell).vertices, t, t).points)
+    polygon = solution.partition.polygon(cell)
+    points = torch.tensor(bilinear(polygon.vertices, t, t).onto(polygon).points)
     values = solution.within(cell, points, Order.VALUE)[0].view(-1, len(t), len(t)).numpy()
     transform = (legvander(2 * t - 1, len(t) - 1) * weights[:, None] * np.sqrt(2 * np.arange(len(t)) + 1)).T
     series = transform @ values @ transform.T
@@ -32,7 +33,7 @@ def _roughness(solution: Pieces, cell: int) -> np.ndarray:
 def _halving(solution: Pieces, piece: Piece) -> list[Line]:
     """Of a quadrilateral, across each direction in which u is rough."""
     polygon, roughness = piece.polygon, np.nan_to_num(_roughness(solution, piece.cell))
-    middles, spans = polygon.vertices + polygon.sides / 2, polygon.lengths[:2] + polygon.lengths[2:]
+    middles, spans = polygon.mapped(polygon.vertices + polygon.sides / 2)[0], polygon.lengths[:2] + polygon.lengths[2:]
     wanted = roughness >= roughness.max() / 6
     sides = np.flatnonzero(spans > spans.max() / 2.5 if wanted.all() and spans.max() < 8 * spans.min() else wanted)
     return [(middles[side], middles[side + 2] - middles[side]) for side in sides]

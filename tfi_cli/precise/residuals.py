@@ -72,7 +72,8 @@ def _harm(work: Patchwork, piece: Piece, stiffnesses: dict[int, float]) -> float
         if (block.kind == "edge" and partition.edges[block.segment] in work.equations.problem.dirichlet)
         or (
             block.kind == "value"
-            and stiffnesses[partition.owner[block.segment[::-1]]] > stiffnesses[piece.cell] * slenderness / 30
+            and stiffnesses[partition.owner[partition.opposite(block.segment)]]
+            > stiffnesses[piece.cell] * slenderness / 30
         )
     )
     return 0.45 * (min(1, 9 / slenderness) if held > 0.9 * piece.polygon.diameter else max(1, slenderness / 9)) ** 0.5
@@ -80,9 +81,10 @@ def _harm(work: Patchwork, piece: Piece, stiffnesses: dict[int, float]) -> float
 
 def fresh_residuals(work: Patchwork, weights: list[Tensor], numbers: Tensor) -> Residuals:
     """`numbers` (n, K, 1) are those of each function."""
-    shape, jumps, loss = (len(work.pieces), weights[0].shape[1]), set(work.vertices.jumps), 0.0
+    shape, loss = (len(work.pieces), weights[0].shape[1]), 0.0
+    jumps = {*work.vertices.jumps, *work.equations.problem.cells.wells}
     found = Residuals(np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape[1]), 0.0)
-    waiting: dict[tuple[tuple[int, int], str], _Side] = {}
+    waiting: dict[tuple[int, int, str], _Side] = {}
     inner_works = np.zeros(shape)
     stiffnesses = {p.cell: p.factor.scales.k * p.polygon.width for p in work.pieces if p.factor}
     for i, (piece, own) in enumerate(zip(work.pieces, weights, strict=True)):
@@ -117,8 +119,8 @@ def fresh_residuals(work: Patchwork, weights: list[Tensor], numbers: Tensor) -> 
             )
             if block.kind == "edge":
                 _add(found, block, [side])
-            elif (other := waiting.pop((block.segment[::-1], block.kind), None)) is None:
-                waiting[block.segment, block.kind] = side
+            elif (other := waiting.pop(block.key, None)) is None:
+                waiting[block.key] = side
             else:
                 _add(found, block, [side, other])
     found.works[:] += np.abs(inner_works.sum(axis=0)) * found.errors / found.errors.sum(axis=0).clip(1e-300)

@@ -16,7 +16,7 @@ from tfi_cli.precise.equations import Equations, anchor_of, place_of, stretch
 from tfi_cli.problem.forms import Form
 
 Nodes = tuple[np.ndarray, np.ndarray]
-"""Fractions of a segment, from its node of lower number, and the share of its length that each stands for."""
+"""Fractions of a segment, in the direction that both sides use, and the share of its chord that each stands for."""
 # The wavenumbers, per diameter, that are typical of what a fit leaves on a segment and inside a piece.
 RIM_WAVENUMBER, INNER_WAVENUMBER = 4.2, 7.1
 
@@ -30,6 +30,8 @@ class Block(NamedTuple):
     fractions: np.ndarray
     ends: np.ndarray
     length: float
+    key: tuple[int, int, str]  # the same for the block of the neighbour
+    is_forward: bool
 
 
 class Linearised(NamedTuple):
@@ -53,16 +55,20 @@ class Scales(NamedTuple):
 
 
 def _place(equations: Equations, partition: Partition, segment: Segment, points: np.ndarray, material: float) -> Tensor:
-    start, end = partition.at(segment)
-    place = place_of(points, start + 0.4571 * (end - start), material)
-    normal = (end - start)[::-1] * [1, -1] / np.hypot(*(end - start))
-    if (edge := partition.edges.get(segment)) is not None:
-        domain = equations.problem.domain
-        normal = domain.normals[edge]
-        if equations.residuals[edge].has(OBSERVED):
-            t = (points - domain.vertices[edge]) @ domain.sides[edge] / domain.lengths[edge] ** 2
-            place[2] = equations.problem.dirichlet[edge](torch.tensor(t))
-    place.numpy()[6:] = normal[:, None]
+    (start, end), bend = partition.at(segment), partition.bends.get(segment)
+    place = place_of(points, partition.points(segment, np.array([0.4571])), material)
+    edge, domain = partition.edges.get(segment), equations.problem.domain
+    if bend is not None:
+        t = bend.parameters(bend.fractions(points))
+        tangents, t = bend.curve.tangent(t) * np.sign(bend.last - bend.first), t % 1 if bend.curve.closed else t
+    elif edge is not None:
+        tangents = domain.senses[edge] * domain.sides[edge] / domain.lengths[edge]
+        t = (points - domain.vertices[edge]) @ domain.sides[edge] / domain.lengths[edge] ** 2
+    else:
+        tangents = (end - start) / np.hypot(*(end - start))
+    if edge is not None and equations.residuals[edge].has(OBSERVED):
+        place[2] = equations.problem.dirichlet[edge](torch.tensor(t))
+    place.numpy()[6:] = (np.atleast_2d(tangents)[:, ::-1] * [1, -1]).T
     return place
 
 
@@ -72,24 +78,27 @@ def edge_place(equations: Equations, partition: Partition, segment: Segment, poi
     return _place(equations, partition, segment, points, material)
 
 
-def points_on(partition: Partition, segment: Segment, fractions: np.ndarray) -> np.ndarray:
-    """The same to the last bit from either side, and exact at both ends."""
-    start, end = partition.at(sorted(segment))
-    t = fractions[:, None]
-    return np.where(t < 0.5, start + t * (end - start), end - (1 - t) * (end - start))
+def _laid_out(partition: Partition, segment: Segment, nodes: Nodes) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Points that are the same to the last bit from either side, what rounding took from each, and their lengths."""
+    (start, end), t = partition.at(oriented := partition.oriented(segment)), nodes[0][:, None]
+    bulges, velocities = partition.bulges(oriented, nodes[0])
+    bases, steps = np.where(t < 0.5, start, end), np.where(t < 0.5, t, t - 1) * (end - start) + bulges
+    return (points := bases + steps), bases - points + steps, nodes[1] * np.hypot(*velocities.T)
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
     """First the `inner` points, then those of the `blocks`: on edges, and last on cuts, values before fluxes.
 
-    `measure` is the area or length of each. `terms` gives a form, its rows and its table.
+    `measure` is the area or length of each. `slips` are what rounding took from each point: beside a singular vertex,
+    even that much off an edge is a large flux. `terms` gives a form, its rows and its table.
     """
 
     equations: Equations
     polygon: Polygon
     place: Tensor
     measure: np.ndarray
+    slips: Tensor
     inner: int
     blocks: list[Block]
     terms: list[tuple[Form, slice, Tensor]]
@@ -106,24 +115,29 @@ class Rows:
             )
         if cuts := [segment for segment in rim if segment not in partition.edges]:
             groups |= dict.fromkeys(zip(equations.across, ("value", "flux"), strict=True), cuts)
-        places = {s: _place(equations, partition, s, points_on(partition, s, rim[s][0]), material) for s in rim}
+        laid = {segment: _laid_out(partition, segment, nodes) for segment, nodes in rim.items()}
+        places = {segment: _place(equations, partition, segment, laid[segment][0], material) for segment in rim}
         for cut in cuts:
             places[cut].numpy()[3:5] = anchor[:, None]
 
         parts, measures, blocks = [place_of(rule.points, anchor, material)], [rule.weights], []
+        slips = [0 * rule.points]
         spans, count = [(equations.interior, slice(0, len(rule.points)))], len(rule.points)
         for (form, kind), segments in groups.items():
             first = count
             for segment in segments:
-                fractions, shares = rim[segment]
-                length = float(np.hypot(*np.subtract(*(ends := partition.at(sorted(segment))))))
-                blocks.append(Block(segment, kind, slice(count, count := count + len(shares)), fractions, ends, length))
+                (_, slip, lengths), oriented = laid[segment], partition.oriented(segment)
+                rows, ends = slice(count, count := count + len(lengths)), partition.at(oriented)
+                length, key = float(np.hypot(*(ends[1] - ends[0]))), (*min(segment, partition.opposite(segment)), kind)
+                blocks.append(Block(segment, kind, rows, rim[segment][0], ends, length, key, oriented == segment))
                 parts.append(places[segment])
-                measures.append(shares * length)
+                measures.append(lengths)
+                slips.append(slip)
             spans.append((form, slice(first, count)))
         place = torch.cat(parts, dim=1)
         terms = [(form, rows, form.table_of(place[:, rows].unbind())) for form, rows in spans]
-        return cls(equations, polygon, place, np.concatenate(measures), len(rule.points), blocks, terms)
+        measure, lost = np.concatenate(measures), torch.from_numpy(np.concatenate(slips))
+        return cls(equations, polygon, place, measure, lost, len(rule.points), blocks, terms)
 
     def __len__(self) -> int:
         return len(self.measure)
@@ -133,25 +147,13 @@ class Rows:
         return self.place[:2].T.contiguous()
 
     @cached_property
-    def slips(self) -> Tensor:
-        """What rounding took from each point. Beside a singular vertex, even that much off an edge is a large flux."""
-        slips = np.zeros((len(self), 2))
-        for block in self.blocks:
-            t, (start, end) = block.fractions[:, None], block.ends
-            points = self.points.numpy()[block.rows]
-            slips[block.rows] = np.where(
-                t < 0.5, start - points + t * (end - start), end - points - (1 - t) * (end - start)
-            )
-        return torch.from_numpy(slips)
-
-    @cached_property
     def cuts(self) -> list[Block]:
         return [block for block in self.blocks if block.kind != "edge"]
 
     @cached_property
     def signs(self) -> Tensor:
         """For each row on a cut, the sign with which it equals the cut's unknown."""
-        signs = [-1.0 if block.kind == "flux" and block.segment[0] > block.segment[1] else 1.0 for block in self.cuts]
+        signs = [-1.0 if block.kind == "flux" and not block.is_forward else 1.0 for block in self.cuts]
         return torch.from_numpy(np.repeat(signs, [len(block.fractions) for block in self.cuts]))
 
     def linearise(self, jets: Tensor, numbers: Tensor) -> Linearised:
@@ -186,7 +188,7 @@ class Rows:
             (matrix,), (roundness,) = stretch(*(part.mean(keepdims=True) for part in (laplacian + xx, xy, laplacian)))
         own = _positive((np.abs(laplacian + xx) + np.abs(laplacian)) / 2 + np.abs(xy) * (laplacian == 0)) * roundness
         k = _positive(self.equations.conductivity(*jets[:3], *numbers, *self.place)[0].abs().numpy()) * roundness
-        corners = (self.polygon.vertices - self.polygon.centre) @ matrix.T
+        corners = (self.polygon.outline[:: 1 + len(self.polygon.outline) // 200] - self.polygon.centre) @ matrix.T
         diameter, area = np.hypot(*(corners[:, None] - corners).T).max(), self.polygon.area
 
         magnitudes, energies, flows = np.empty((3, len(self)))
@@ -197,8 +199,7 @@ class Rows:
         energies[inner], flows[inner] = k[inner] / area, np.copysign(k[inner] / own, -(laplacian + xx / 2))
         for block in self.blocks:
             rows, length = block.rows, block.length
-            n_x, n_y = self.place[6:, rows.start].tolist()
-            stretched = np.hypot(*(matrix @ [n_y, -n_x])) * length
+            (n_x, n_y), stretched = self.place[6:, rows].numpy(), np.hypot(*(matrix @ (block.ends[1] - block.ends[0])))
             outward = n_x * mix.numpy()[1, rows] + n_y * mix.numpy()[2, rows]
             by_flux = np.abs(outward) + 1e-6 * drift[rows]
             by_flux *= RIM_WAVENUMBER * length / stretched**2

@@ -14,6 +14,7 @@ from tfi_cli.precise.basis import Basis, Powers
 from tfi_cli.precise.equations import Equations
 from tfi_cli.precise.glue import Glue
 from tfi_cli.precise.patchwork import Patchwork
+from tfi_cli.problem.sources import jets_of
 from tfi_cli.problem.statement import Problem, Setting
 from tfi_cli.progress import State
 from tfi_cli.trial.functions import TrialKind
@@ -91,7 +92,7 @@ class Pieces:
         )
 
     def jet_in(self, cell: int, points: Tensor, order: Order, mode: int = 0) -> Tensor:
-        """(channels, M), for points of one piece."""
+        """(channels, M), for points of one piece, without what is `known`."""
         if mode not in self._glues:
             equations = Equations(self.problem.at(self.unknown_values()))
             plain, noise = partial(self._values, mode), partial(self.noise, mode)
@@ -101,12 +102,16 @@ class Pieces:
             values.copy_(self._glues[mode].values(cell, block, values))
         return jets
 
+    def known(self, points: Tensor, order: Order) -> Tensor:
+        """What point sources add to the layers: (channels, M)."""
+        return jets_of(self.problem.at(self.unknown_values()).fundamental, points, order)
+
     @torch.no_grad()
-    def jet(self, points: Tensor, order: Order, setting: Setting, mode: int = 0) -> Jet:
+    def jet(self, points: Tensor, order: Order, setting: Setting, mode: int = 0, whole: bool = True) -> Jet:
         (cells, locator), jets = self._locator, points.new_empty(order, len(points))
         for i, rows in locator.groups(points.numpy()):
             jets[:, rows] = self.jet_in(cells[i], points[rows], order, mode)
-        return Jet(jets)
+        return Jet(jets + self.known(points, order) if whole else jets)
 
     def pieces(self, setting: Setting) -> Partition:
         return self.partition
@@ -140,7 +145,7 @@ class Pieces:
         tables = [table.split(lengths) for table, lengths in zip(state["tables"], state["lengths"], strict=True)]
         for cell, centre, waves, origins, terms, own in zip(partition.cycles, *tables, strict=True):
             bases[cell], weights[cell] = Basis(centre[0], waves, Powers(origins, terms)), own
-        if not problem.domain.contains(np.array(partition.nodes)[[a for a, _ in partition.edges]]).all():
+        if not problem.domain.contains(partition.at([a for a, _ in [*partition.edges, *partition.twins]])).all():
             raise ValueError("the pieces are those of another domain")
         jumps = {node: (arriving, leaving) for node, arriving, leaving in state["jumps"]}
         return cls(

@@ -4,19 +4,21 @@ from collections.abc import Callable
 from itertools import product
 
 import numpy as np
+import sympy
 import torch
 from sympy import Symbol
 
 from tfi_cli.errors import InputError
 from tfi_cli.formula.program import of_position
-from tfi_cli.formula.symbols import FIELD, U, X, Y
+from tfi_cli.formula.symbols import EIGENVALUE, FIELD, U_N, U, X, Y
 from tfi_cli.geometry.mesh import fans
-from tfi_cli.problem.conditions import Flux, Value
+from tfi_cli.geometry.partition import Partition, Segment
+from tfi_cli.problem.conditions import Flux, Periodic, Value
 from tfi_cli.problem.continuity import check_continuity, equation_key, find_jump, near
 from tfi_cli.problem.inverse import check_unknowns
-from tfi_cli.problem.probes import find_blow_up, find_breaks, fixed_parts
+from tfi_cli.problem.probes import Path, breaks_along, find_blow_up, find_breaks, fixed_parts
 from tfi_cli.problem.start import data_size
-from tfi_cli.problem.statement import Problem
+from tfi_cli.problem.statement import Observations, Problem
 from tfi_cli.problem.structure import sampled, symmetric_parts
 
 _ALONG = torch.linspace(0, 1, 513, dtype=torch.float64)
@@ -41,6 +43,8 @@ def check(problem: Problem) -> None:
     def test(member: Problem, moved: Problem) -> None:
         _check_regions(member)
         _check_edges(member)
+        _check_axis(member)
+        _check_sources(member, problem.data)
         _check_interior(member)
         check_continuity(moved)
         if problem.modes:
@@ -55,6 +59,10 @@ def check_for_one_network(problem: Problem) -> None:
     remedy = "or use preset=precise."
     if problem.constraints:
         raise InputError(f"constraints: one smooth network takes none. Give u on an edge instead, {remedy}")
+    if problem.sources:
+        raise InputError(f"pde.equation: a deep network takes no delta. Spread the source over a small patch, {remedy}")
+    if Periodic() in problem.conditions:
+        raise InputError(f"boundary: a deep network takes no periodic edges. Give them other conditions, {remedy}")
     for name in problem.bounds:
         raise InputError(f"unknowns.{name}: a deep network cannot keep to min and max. Remove them, {remedy}")
     for (label, condition), name in product(zip(problem.labels, problem.conditions, strict=True), problem.unknowns):
@@ -83,15 +91,14 @@ def _check_symbols(problem: Problem) -> None:
             f"{equation_key(problem)}: {problem.equation} = 0 does not contain {lacks}, as -lap(u) = 1 does. "
             "Is a coefficient 0?"
         )
-    coordinates = [part for vertex in problem.vertices for part in vertex]
-    formulas = [problem.equation, *problem.flux, *problem.edge_formulas, *coordinates, *problem.constraints]
+    formulas = [*problem.formulas, *(part for loop in problem.loops for part in loop.parts), *problem.constraints]
     for name in problem.parameters:
         if not any(formula.has(Symbol(name)) for formula in formulas):
             raise InputError(f"parameters.{name} appears nowhere in the vertices, edges or equation. Use or remove it.")
     check_unknowns(problem)
     if problem.floating and not problem.constraints:
         raise InputError(
-            "boundary: every edge prescribes only u_n, so the problem fixes u only up to a constant. "
+            "boundary: every edge prescribes only u_n or is periodic, so the problem fixes u only up to a constant. "
             "Give u on one edge, use a condition that contains u, or add constraints: [mean(u) = 0]."
         )
     if len(problem.constraints) > problem.floating:
@@ -115,6 +122,10 @@ def _data_noise(problem: Problem) -> float:
     return 1e5 * data_size(problem) * problem.domain.resolution / problem.domain.diameter
 
 
+def _along(partition: Partition, segments: list[Segment]) -> Path:
+    return lambda t: torch.from_numpy(np.stack(list(map(partition.points, segments, t.numpy()))))
+
+
 def _check_edges(problem: Problem) -> None:
     """Between the points at which a condition switches, it must be finite and a value must be continuous."""
     domain, partition, conditions = problem.domain, problem.cells.partition, problem.cells.conditions
@@ -123,15 +134,15 @@ def _check_edges(problem: Problem) -> None:
         if isinstance(condition := conditions[edge], Value | Flux):
             groups.setdefault(condition, []).append(segment)
     for condition, segments in groups.items():
-        starts, ends = torch.tensor(np.array(partition.nodes)[segments]).unbind(1)
-        points = starts.lerp(ends, _ALONG[:: 1 if len(segments) < 100 else 32, None, None]).transpose(0, 1)
+        along = _along(partition, segments)
+        points = along(_ALONG[:: 1 if len(segments) < 100 else 32].expand(len(segments), -1))
         for part in fixed_parts(condition.formula):
             for i, j in (~of_position(part)(points).isfinite()).nonzero().tolist():
                 label = problem.labels[partition.edges[segments[i]]]
                 raise InputError(f"boundary: {part} is not finite at {near(points[i, j])} on edge {label}. Change it.")
         if isinstance(condition, Value) and condition.formula.has(X, Y):
-            function, inner = of_position(condition.formula), (starts.lerp(ends, 1e-6), ends.lerp(starts, 1e-6))
-            for point, _, jump in find_breaks(function, *inner, _data_noise(problem), zooms=6):
+            function, noise = of_position(condition.formula), _data_noise(problem)
+            for point, _, jump in breaks_along(function, along, len(segments), noise, zooms=6, margin=1e-6):
                 if jump:
                     label = problem.labels[int(domain.nearest(point[None].numpy())[0][0])]
                     raise InputError(
@@ -157,16 +168,56 @@ def check_smooth_edges(problem: Problem) -> None:
                     )
 
 
+def _check_axis(problem: Problem) -> None:
+    """Beside the axis u is bounded, and that is all the freedom there is, unless a term such as u/x^2 makes it 0."""
+    for edge in problem.axis:
+        condition, radius = problem.conditions[edge], problem.radius
+        points = torch.tensor(problem.domain.rim(edge, np.array([0.3, 0.6]))[0])
+        pull = problem.equation.diff(U).xreplace(dict.fromkeys([*FIELD, EIGENVALUE], sympy.Float(0.37)))
+        if of_position(pull)(points).isinf().any():
+            wanted, sound = "0", condition == Value(sympy.S.Zero)
+        else:
+            rest = condition.formula.xreplace({U_N: sympy.S.Zero}) if isinstance(condition, Flux) else U
+            wanted, sound = "u_n = 0", not rest.has(U) and not of_position(sympy.S(rest))(points).any()
+        if not sound:
+            raise InputError(
+                f"boundary: edge {problem.labels[edge]} lies on the axis {radius} = 0, where this equation allows only "
+                f"one condition. Give it {wanted}, or start the shape at a small radius."
+            )
+
+
+def _check_sources(problem: Problem, data: Observations | None) -> None:
+    if not problem.sources:
+        return
+    domain, points, reach = problem.domain, problem.source_points, 1e-9 * problem.domain.diameter
+    clear = domain.contains(points, 0) & (np.hypot(*(domain.nearest(points)[1] - points).T) > reach)
+    for point, is_clear in zip(points, clear & ~problem.cells.are_on_walls(points, reach), strict=True):
+        if not is_clear:
+            raise InputError(
+                f"pde.equation: the point source at {near(torch.tensor(point))} is outside the domain, on its boundary "
+                "or on an interface. Move it inside one material; on a line of symmetry, solve the whole shape."
+            )
+    if data is not None and len(rows := np.flatnonzero((data.points[:, None] == points).all(axis=2).any(axis=1))):
+        raise InputError(
+            f"{data.row(rows[0])}: u is infinite there, on a point source. Move the source, or remove the row."
+        )
+    if not sampled(problem, problem.fundamental).isfinite().any():
+        raise InputError("pde.equation: it is not elliptic at a point source. Check the signs of u_xx and u_yy.")
+
+
 def _check_interior(problem: Problem) -> None:
     parts = dict.fromkeys(fixed_parts(problem.equation), equation_key(problem))
     starts = fans(problem.cells.partition.polygons(), 4000).points
     for part, key in (parts if problem.exact is None else {problem.exact: "exact"} | parts).items():
-        if (point := find_blow_up(of_position(part), problem.domain, starts)) is not None:
+        function, poles = of_position(part), problem.source_points[: len(problem.sources) * (key == "exact")]
+        if (point := find_blow_up(function, problem.domain, starts, poles, problem.axis)) is not None:
             raise InputError(f"{key}: {str(part)[:80]} is not finite near {near(point)}. Change it, or the polygon.")
 
 
 def _check_eigenproblem(problem: Problem) -> None:
     parts = symmetric_parts(problem, "pde.modes", "Write it as -div(k*grad(u)) + c*u = eigenvalue*m*u.")
+    if problem.sources:
+        raise InputError("pde.equation: an eigenproblem cannot have a point source. Remove delta.")
     if parts.source != 0:
         raise InputError(f"pde.equation: an eigenproblem cannot have the source {parts.source}. Remove it.")
     if not (sampled(problem, parts.mass) > 0).all():

@@ -10,9 +10,8 @@ from sympy import Expr
 from torch import Tensor
 
 from tfi_cli.formula.program import of_position
-from tfi_cli.formula.symbols import U_N, U_X, U_Y
-from tfi_cli.geometry.domain import Domain
-from tfi_cli.geometry.polygon import Edges, Polygon, like
+from tfi_cli.formula.symbols import NORMAL, U_N, U_X, U_Y
+from tfi_cli.geometry.polygon import Edges, like
 
 EdgeData = dict[int, Callable[[Tensor], Tensor]]
 """For each Dirichlet edge, u as a function of the fraction t along it."""
@@ -72,9 +71,15 @@ class Flux:
 
     formula: Expr
 
-    def residual(self, polygon: Polygon | Domain, edge: int) -> Expr:
-        n_x, n_y = polygon.normals[edge].tolist()
-        return self.formula.xreplace({U_N: n_x * U_X + n_y * U_Y})
+    @property
+    def residual(self) -> Expr:
+        """In the gradient and the NORMAL."""
+        return self.formula.xreplace({U_N: NORMAL[0] * U_X + NORMAL[1] * U_Y})
 
 
-Condition = Value | Samples | Given | Flux
+@dataclass(frozen=True)
+class Periodic:
+    """The edge is one with another, which is a translation of it."""
+
+
+Condition = Value | Samples | Given | Flux | Periodic

@@ -11,7 +11,7 @@ from torch import Tensor
 from tfi_cli.errors import InputError
 from tfi_cli.formula.program import of_position
 from tfi_cli.formula.regions import Region
-from tfi_cli.formula.switches import is_spatial, is_straight, margin
+from tfi_cli.formula.switches import is_drawn, is_spatial, margin
 from tfi_cli.formula.symbols import EIGENVALUE, U_X, U_Y, Step, U, X, Y
 from tfi_cli.geometry.mesh import fans
 from tfi_cli.problem.probes import chords, climb, find_breaks
@@ -48,7 +48,8 @@ def find_jump(problem: Problem, expression: Expr, zooms: int) -> Tensor | None:
     if problem.regions is not None and expression.has(problem.regions):
         partition = problem.cells.partition
         pairs = [
-            [partition.polygon(partition.owner[s]).centre for s in (wall, wall[::-1])] for wall in problem.cells.walls
+            [partition.polygon(partition.owner[s]).centre for s in (wall, wall[::-1])]
+            for wall in problem.cells.walls - partition.twins.keys()
         ]
         across = torch.tensor(np.reshape(pairs, (-1, 2, 2)))
         starts, ends = torch.cat([starts, across[:, 0]]), torch.cat([ends, across[:, 1]])
@@ -58,7 +59,7 @@ def find_jump(problem: Problem, expression: Expr, zooms: int) -> Tensor | None:
 
 def _find_curved_jump(problem: Problem, expression: Expr) -> Tensor | None:
     expression = expression.xreplace(_STATE)
-    for switch in (step for step in expression.atoms(Step) if not is_straight(step)):
+    for switch in (step for step in expression.atoms(Step) if not is_drawn(step)):
         sides = [expression.xreplace({switch: sympy.Integer(side)}) for side in (0, 1)]
         size = float(sampled(problem, *sides).nan_to_num(0, 0, 0).abs().max())
         for point, _, _ in find_breaks(of_position(switch), *_crossings(problem, [switch]), 0.1, zooms=8):
@@ -80,7 +81,7 @@ def check_continuity(problem: Problem) -> None:
         if (point := _find_curved_jump(problem, expression)) is not None:
             raise InputError(
                 f"{key}: a coefficient under div is discontinuous near {near(point)}, across a curve. "
-                f"Materials must meet on straight lines, as those of geometry.regions do. Or: {smooth}"
+                f"In a formula, materials must meet on lines, circles or ellipses. Use geometry.regions, or: {smooth}"
             )
     ends = 1.03e-9 * torch.sinh(torch.linspace(-42, 42, 86, dtype=torch.float64))[:, None].expand(-1, 2)
     centre = dict(zip((X, Y), map(sympy.Float, problem.cells.partition.polygons()[0].centre.tolist()), strict=True))

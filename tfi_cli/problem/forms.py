@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
 import sympy
 import torch
 from sympy import Expr, Symbol
@@ -49,10 +50,11 @@ class Form:
         self._tabulate = Program([X, *self.fixed], PLACE)
         self._evaluate = Program(outputs, [*varying, *self.fixed.values()])
 
-    def table(self, points: Tensor, observed: Tensor | None = None) -> Tensor:
-        """(parts, M)."""
+    def table(self, points: Tensor, observed: Tensor | None = None, normals: np.ndarray | None = None) -> Tensor:
+        """(parts, M), for points (M, 2) with their observed values and their normals."""
         x, y = points.T
-        return self.table_of([x, y, x if observed is None else observed, *[x] * (len(PLACE) - 3)])
+        normal = [x, x] if normals is None else like(normals, points).expand(len(x), 2).T
+        return self.table_of([x, y, x if observed is None else observed, x, x, x, *normal])
 
     def table_of(self, place: Sequence[Tensor]) -> Tensor:
         """The same from a value (M,) for each symbol of PLACE."""

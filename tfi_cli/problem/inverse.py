@@ -29,12 +29,13 @@ def interchangeable(slopes: np.ndarray, noise: float) -> np.ndarray:
 @lru_cache(maxsize=8)
 def amplitudes(problem: Problem) -> np.ndarray:
     """Which unknowns only scale a source or a value."""
-    formulas, symbols = [problem.equation, *problem.flux, *problem.edge_formulas], map(Symbol, problem.unknowns)
+    formulas, symbols = problem.formulas, map(Symbol, problem.unknowns)
+    formulas = [*formulas, problem.fundamental]
     return np.array([not any(formula.diff(a).has(a, *FIELD, U_N) for formula in formulas) for a in symbols])
 
 
 def check_unknowns(problem: Problem) -> None:
-    formulas = [problem.equation, *problem.flux, *problem.edge_formulas]
+    formulas = problem.formulas
     for unknown in map(Symbol, problem.unknowns):
         if not any(formula.has(unknown) for formula in formulas):
             raise InputError(f"unknowns.{unknown} appears nowhere in the equation or the conditions. Use or remove it.")
@@ -44,7 +45,8 @@ def check_unknowns(problem: Problem) -> None:
                 f"Smooth the step, as in tanh((x - {unknown})/0.05)."
             )
     factors = [a for a in map(Symbol, problem.unknowns) if problem.equation.has(a) and problem.equation.diff(a, 2) == 0]
-    involved = [formula for formula in formulas if formula.has(*factors)]
+    loaded = problem.equation + sum(source.strength * Symbol(f"source {i}") for i, source in enumerate(problem.sources))
+    involved = [formula for formula in [loaded, *problem.flux, *problem.edge_formulas] if formula.has(*factors)]
     if factors and all(vanishes(sum(a * formula.diff(a) for a in factors) - formula) for formula in involved):
         raise InputError(
             f"unknowns: multiplying {' and '.join(map(str, factors))} by any one number leaves the problem as it is, "

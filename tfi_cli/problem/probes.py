@@ -1,6 +1,6 @@
 """Numerical searches for the places where a function blows up, jumps or kinks."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from math import inf
 from typing import NamedTuple
 
@@ -16,6 +16,8 @@ from tfi_cli.geometry.domain import Domain
 from tfi_cli.geometry.polygon import Polygon
 
 Function = Callable[[Tensor], Tensor]
+Path = Callable[[Tensor], Tensor]
+"""From fractions (n, M) of each of n paths to points (n, M, 2)."""
 
 
 class Break(NamedTuple):
@@ -43,33 +45,51 @@ def climb(function: Function, domain: Domain, starts: np.ndarray, rounds: int) -
     return peak, heights
 
 
-def find_blow_up(function: Function, domain: Domain, starts: np.ndarray) -> Tensor | None:
-    """A point, other than a vertex, at which the function is not finite or towards which it grows without bound."""
-    rim = torch.tensor(domain.vertices + np.linspace(0, 1, 17)[1:-1, None, None] * domain.sides).flatten(0, 1)
+def find_blow_up(
+    function: Function, domain: Domain, starts: np.ndarray, poles: np.ndarray, spared: Collection[int] = ()
+) -> Tensor | None:
+    """A point at which the function is not finite, or towards which it grows without bound.
+
+    That is allowed at a vertex, at the `poles` (n, 2) and on the `spared` edges.
+    """
+    edges = [edge for edge in range(len(domain)) if edge not in spared]
+    rim = torch.tensor(np.reshape([domain.rim(edge, np.linspace(0, 1, 17)[1:-1])[0] for edge in edges], (-1, 2)))
     for point in rim[function(rim).isinf()]:  # NaN is let pass: rounding may have put the point outside
         return point
     peak, heights = climb(lambda points: function(points).abs(), domain, starts, 22)
-    at_vertex = np.abs(domain.vertices - peak.numpy()).max(axis=1).min() < 1e-5 * domain.diameter
+    allowed = [domain.rim(edge, domain.parameters(edge, peak[None].numpy()))[0] for edge in spared]
+    gaps = np.abs(np.vstack([domain.vertices, poles, *allowed]) - peak.numpy()).max(axis=1)
+    if (at_vertex := gaps.min() < 1e-5 * domain.diameter) and gaps.argmin() >= len(domain):
+        return None
     unbounded = heights[-1] > 10 * heights[-5] or heights[-1] > 10 * heights[14] > 100 * heights[10]
     return peak if (heights[11] if at_vertex else heights[-1]) == inf or (unbounded and not at_vertex) else None
 
 
 def find_breaks(function: Function, starts: Tensor, ends: Tensor, noise: float, zooms: int = 2) -> list[Break]:
-    """At most one break on each segment. `noise` is the size of the rounding in the function's values.
+    """On straight segments."""
+    return breaks_along(
+        function, lambda t: starts[:, None].lerp(ends[:, None], t[..., None]), len(starts), noise, zooms
+    )
+
+
+def breaks_along(
+    function: Function, path: Path, paths: int, noise: float, zooms: int, margin: float = 0
+) -> list[Break]:
+    """At most one break on each path, short of its ends by the `margin`. `noise` is the rounding in the function.
 
     Zoom in on the largest fourth difference. Magnified 8 times, it stays as it is at a jump, shrinks about 8 times
     at a kink, and 4,096 times where the function is smooth. After two `zooms`, a layer below 1e-4 of the
     segment counts as a jump.
     """
-    low, span, sizes = torch.zeros(len(starts), 1, dtype=torch.float64), 1.0, []
+    low, span, sizes = torch.full((paths, 1), margin, dtype=torch.float64), 1 - 2 * margin, []
     for count in (512, *[32] * zooms):
         t = low + span * torch.linspace(0, 1, count + 1, dtype=torch.float64)
-        size, place = function(torch.lerp(starts[:, None], ends[:, None], t[..., None])).diff(n=4).abs().max(dim=1)
+        size, place = function(path(t)).diff(n=4).abs().max(dim=1)
         low, span = t.gather(1, place[:, None]), span * 4 / count
         sizes.append(size)
     broken = ((sizes[-1] > noise) & (sizes[-1] > sizes[-2] / 32)).nonzero()[:, 0].tolist()
-    places = (low[:, 0] + span / 2).tolist()
-    return [Break(starts[i].lerp(ends[i], places[i]), places[i], bool(sizes[-1][i] > sizes[-2][i] / 2)) for i in broken]
+    points = path(places := low + span / 2)[:, 0]
+    return [Break(points[i], float(places[i]), bool(sizes[-1][i] > sizes[-2][i] / 2)) for i in broken]
 
 
 def chords(polygon: Polygon, count: int = 256) -> tuple[Tensor, Tensor]:

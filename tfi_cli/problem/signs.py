@@ -26,9 +26,10 @@ def _film(flux: Flux) -> Expr:
 
 def _just_inside(problem: Problem, edges: list[int]) -> Tensor:
     """Points along the edges, on the side where the regions are."""
-    domain, t = problem.domain, (np.arange(16)[:, None, None] + 0.38) / 16
-    starts = domain.vertices[edges] - 4 * domain.tolerance * domain.normals[edges]
-    return torch.tensor((starts + t * domain.sides[edges]).reshape(-1, 2))
+    domain, t = problem.domain, (np.arange(16) + 0.38) / 16
+    return torch.tensor(
+        np.stack([domain.just_inside(e, t, 4 * domain.tolerance) for e in edges], axis=1).reshape(-1, 2)
+    )
 
 
 def _edges_by_flux(problem: Problem) -> dict[Flux, list[int]]:
@@ -71,7 +72,7 @@ class Signs:
     @classmethod
     def of(cls, problem: Problem) -> "Signs":
         unknowns = list(map(Symbol, problem.unknowns))
-        inside = torch.tensor(fans([cell.shrunk(1e-6) for cell in problem.cells.partition.polygons()], 400).points)
+        inside = torch.tensor(fans(problem.cells.partition.polygons(), 400).points)
         xx, xy, yy = (problem.equation.diff(symbol) for symbol in SECOND)
         parts = [(xx, inside, False), (yy, inside, False), (xx * yy - xy**2 / 4, inside, False)]
         for flux, edges in _edges_by_flux(problem).items():

@@ -49,8 +49,7 @@ def _balance(problem: Problem, levels: Tensor) -> Tensor:
     t, weights = gauss(12 if len(domain) < 100 else 1)
     for flux in set(problem.fluxes.values()):
         edges = [edge for edge, other in problem.fluxes.items() if other == flux]
-        starts = domain.vertices[edges] - 4 * domain.tolerance * domain.normals[edges]
-        points = (starts + t[:, None, None] * domain.sides[edges]).reshape(-1, 2)
+        points = np.stack([domain.just_inside(edge, t, 4 * domain.tolerance) for edge in edges], axis=1).reshape(-1, 2)
         rim = Rule(points, np.outer(weights, domain.lengths[edges]).ravel())
         total += integral(flux.formula, flux.formula.diff(U_N), rim)
     return total
@@ -66,7 +65,7 @@ def data_size(problem: Problem) -> float:
     for edge, values in problem.dirichlet.items():
         size = max(size, float((on_edge := values(t)).abs().max()))
         if isinstance(condition := problem.conditions[edge], Value) and condition.formula.free_symbols:
-            inside = domain.along(edge, t) - torch.tensor(domain.normals[edge]) * domain.width / 200
+            inside = torch.tensor(domain.just_inside(edge, t.numpy(), domain.width / 200))
             change = of_position(condition.formula)(inside) - on_edge
             size = max(size, 100 * float(change.nan_to_num(0, 0, 0).abs().max()))
     return size

@@ -13,8 +13,9 @@ import torch
 from sympy import Expr, Symbol
 
 from tfi_cli.errors import InputError, suggest
-from tfi_cli.formula.program import Program, real
-from tfi_cli.formula.regions import Region, Vertices
+from tfi_cli.formula.program import Program
+from tfi_cli.formula.regions import Region
+from tfi_cli.formula.shapes import Loop, Vertices, shape_of
 from tfi_cli.formula.symbols import EIGENVALUE, FIELD, SECOND, U_X, U_Y, U, X, Y
 from tfi_cli.formula.tabulated import Sampled
 from tfi_cli.geometry.corner import Corner
@@ -22,7 +23,9 @@ from tfi_cli.geometry.domain import Domain
 from tfi_cli.geometry.outline import checked_domain, convex_polygon
 from tfi_cli.geometry.polygon import Polygon
 from tfi_cli.problem.cells import Cells, cut_into_cells
-from tfi_cli.problem.conditions import Condition, EdgeData, Flux, Value
+from tfi_cli.problem.conditions import Condition, EdgeData, Flux, Periodic, Value
+from tfi_cli.problem.periodic import paired
+from tfi_cli.problem.sources import Source, fundamental_solution
 
 Setting = Mapping[str, float]
 """A value for each parameter."""
@@ -61,24 +64,21 @@ def typical_setting(parameters: Mapping[str, tuple[float, float]]) -> Setting:
 
 
 @lru_cache(maxsize=16)
-def _domain(vertices: Vertices, holes: tuple[tuple[str, int], ...], labels: tuple[int | str, ...]) -> Domain:
-    points = np.array([[real(x), real(y)] for x, y in vertices])
-    sizes = [len(points) - sum(count for _, count in holes), *(count for _, count in holes)]
-    loops = np.split(points, np.cumsum(sizes)[:-1])
-    return checked_domain(loops, [name for name, _ in holes], labels)
+def _domain(loops: tuple[Loop, ...], holes: tuple[str, ...], labels: tuple[int | str, ...]) -> Domain:
+    return checked_domain(list(map(shape_of, loops)), list(holes), labels)
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     """`equation` = 0 in the domain, with a condition on each edge.
 
-    `vertices` are the outline's and then those of the `holes`, which gives the count of each. `labels` are what the
-    user calls them, and so the edges that leave them. `names` lists edges. `differentiated` holds what the equation
-    takes the gradient of, and `flux` what it takes the divergence of. A problem with `parameters` is a family; `at`
-    picks one member.
+    `loops` are the outline and then the `holes`. `labels` are what the user calls their vertices, and so the edges
+    that leave them. `names` lists edges. `differentiated` holds what the equation takes the gradient of, and `flux`
+    what it takes the divergence of; both it and the equation carry the factor `radius`, if they are axisymmetric. Point
+    `sources` stand apart from the equation. A problem with `parameters` is a family; `at` picks one member.
     """
 
-    vertices: Vertices
+    loops: tuple[Loop, ...]
     labels: tuple[int | str, ...]
     conditions: tuple[Condition, ...]
     equation: Expr
@@ -90,10 +90,13 @@ class Problem:
     unknowns: Mapping[str, float] = field(default_factory=dict)
     data: Observations | None = None
     modes: int | None = None
-    holes: Mapping[str, int] = field(default_factory=dict)
+    holes: tuple[str, ...] = ()
     names: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     regions: Region | None = None
     flux: tuple[Expr, Expr] = (U_X, U_Y)
+    radius: Symbol | None = None
+    sources: tuple[Source, ...] = ()
+    units: str | None = None  # as a drawing declares them
     warnings: tuple[str, ...] = ()
     bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     fields: tuple[str, ...] = ("u",)
@@ -126,7 +129,8 @@ class Problem:
 
         return replace(
             self,
-            vertices=tuple((fix(x), fix(y)) for x, y in self.vertices),
+            loops=tuple(loop.xreplace(numbers) if loop.free_symbols else loop for loop in self.loops),
+            sources=tuple(source.xreplace(numbers) for source in self.sources),
             conditions=tuple(type(c)(fix(c.formula)) if isinstance(c, Value | Flux) else c for c in self.conditions),
             equation=fix(self.equation),
             energy=fix(self.energy),
@@ -170,23 +174,68 @@ class Problem:
         return self.settings([0.05, 0.55, 0.75] if len(self.parameters) < 3 else [0.05, 0.75])
 
     @cached_property
+    def vertices(self) -> Vertices:
+        return tuple(vertex for loop in self.loops for vertex in loop.vertices)
+
+    @property
+    def formulas(self) -> list[Expr]:
+        """All that the solution depends on, apart from the shape."""
+        return [self.equation, *self.flux, *self.edge_formulas, *(part for source in self.sources for part in source)]
+
+    @cached_property
     def domain(self) -> Domain:
-        return _domain(self.vertices, tuple(self.holes.items()), self.labels)
+        return _domain(self.loops, self.holes, self.labels)
+
+    @cached_property
+    def periods(self) -> dict[tuple[int, int], np.ndarray]:
+        """Each periodic pair of edges, and the translation between them."""
+        return paired(self.domain, [i for i, c in enumerate(self.conditions) if isinstance(c, Periodic)], self.labels)
+
+    @cached_property
+    def axis(self) -> list[int]:
+        """The edges on which the radius is 0."""
+        if self.radius is None:
+            return []
+        radii = np.abs(self.domain.segments[self.domain.straight, :, (X, Y).index(self.radius)])
+        return self.domain.straight[radii.max(axis=1) <= self.domain.tolerance].tolist()
+
+    @cached_property
+    def fundamental(self) -> Expr:
+        """The part of u that its point sources give."""
+        return fundamental_solution(self.equation, self.sources, 2 * self.domain.diameter)
+
+    @cached_property
+    def source_points(self) -> np.ndarray:
+        """(n, 2), with the unknowns at their starting values."""
+        return np.array([source[1:] for source in self.at(self.unknowns).sources], dtype=float).reshape(-1, 2)
 
     @cached_property
     def cells(self) -> Cells:
-        return cut_into_cells(self.domain, [self.equation, *self.flux], self.conditions, self.regions)
+        formulas = [self.equation, *self.flux]
+        fixed = np.array([x.is_Number and y.is_Number for _, x, y in self.sources], dtype=bool)
+        sources = self.source_points[fixed & self.sources_leave_a_trace]
+        return cut_into_cells(self.domain, formulas, self.conditions, self.regions, self.periods, sources)
+
+    @cached_property
+    def sources_leave_a_trace(self) -> bool:
+        """Whether the fundamental solution fails to solve the equation, or to meet the conditions across cuts."""
+        varying = any(self.equation.diff(symbol).has(X, Y) for symbol in SECOND)
+        return bool(self.sources) and (varying or self.equation.has(*FIELD[:3]) or bool(self.periods))
 
     @cached_property
     def polygon(self) -> Polygon:
         """The domain of a deep network, which is one convex polygon."""
         for name in self.holes:
             raise InputError(f"geometry.holes.{name}: a deep network takes no holes. Use preset=precise.")
+        for edge in self.domain.curves:
+            raise InputError(
+                f"geometry: edge {self.labels[edge]} is curved, as a deep network's is not. Use preset=precise."
+            )
         return convex_polygon(self.domain.vertices, self.labels)
 
     @cached_property
     def dirichlet(self) -> EdgeData:
-        return {i: c.on(self.domain, i) for i, c in enumerate(self.conditions) if not isinstance(c, Flux)}
+        return {i: c.on(self.domain, i) for i, c in enumerate(self.conditions) if not isinstance(c, Flux | Periodic)}
 
     @cached_property
     def corners(self) -> list[Corner]:
@@ -217,7 +266,9 @@ class Problem:
     def floating(self) -> bool:
         """Whether adding a constant to a solution gives another."""
         formulas = [self.equation, *self.flux, *self.edge_formulas]
-        return len(self.fluxes) == len(self.conditions) and not any(formula.has(U) for formula in formulas)
+        return all(isinstance(c, Flux | Periodic) for c in self.conditions) and not any(
+            formula.has(U) for formula in formulas
+        )
 
     @property
     def second_order(self) -> bool:

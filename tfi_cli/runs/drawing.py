@@ -36,7 +36,7 @@ def _regions(axes: Any, member: Problem) -> list[Any]:
         return []
     cells, colours = member.cells.partition.polygons(), colormaps["Pastel1"](np.arange(len(member.regions.shapes)) % 8)
     numbers = member.regions.number(np.array([cell.centre for cell in cells])).astype(int)
-    filled = [cell.vertices for cell, number in zip(cells, numbers, strict=True) if number]
+    filled = [cell.outline for cell, number in zip(cells, numbers, strict=True) if number]
     axes.add_collection(PolyCollection(filled, color=colours[numbers[numbers > 0] - 1], linewidths=0.3, zorder=0))
     return [
         Patch(color=colour, label=name)
@@ -45,7 +45,7 @@ def _regions(axes: Any, member: Problem) -> list[Any]:
 
 
 def _edges(axes: Any, member: Problem) -> list[Any]:
-    ends, handles = member.domain.segments, []
+    ends, handles = member.domain.paths, []
     for place, (name, edges) in enumerate(list(member.names.items())[:MOST_NAMES]):
         colour = f"C{(0, 2, 4, 5, 6, 8, 9, 1)[place]}"
         handles.append(
@@ -54,6 +54,11 @@ def _edges(axes: Any, member: Problem) -> list[Any]:
     if member.fluxes:
         style: dict[str, Any] = {"colors": "C3", "linestyles": "--", "linewidths": 2, "label": "flux edge"}
         handles.append(axes.add_collection(LineCollection([ends[i] for i in member.fluxes], **style)))
+    if periodic := [ends[edge] for pair in member.periods for edge in pair]:
+        style = {"colors": "C4", "linestyles": ":", "linewidths": 3, "label": "periodic edge"}
+        handles.append(axes.add_collection(LineCollection(periodic, **style)))
+    if member.sources:
+        handles += axes.plot(*member.source_points.T, "*", color="C3", markersize=10, label="point source")
     return handles
 
 
@@ -61,7 +66,8 @@ def _numbers(axes: Any, member: Problem, frame: Frame) -> None:
     """One that would overprint another is left out, the shorter edge's first."""
     domain, taken = member.domain, np.empty((0, 2))
     for edge in np.argsort(-domain.lengths, kind="stable")[:MOST_NUMBERS]:
-        middle, normal = domain.vertices[edge] + domain.sides[edge] / 2, domain.normals[edge] / frame.scales
+        (middle,), (normal,) = domain.rim(edge, np.array([0.5]))
+        normal = normal / frame.scales
         offset = 12 * normal / np.linalg.norm(normal)
         place = (middle - domain.vertices[0]) * frame.scales + offset / 72
         if not (np.abs(taken - place).max(axis=1) < ROOM).any():
@@ -77,14 +83,17 @@ def drawing(member: Problem, pieces: list[Polygon], groups: dict[str, np.ndarray
     (width, height), left = frame.box, NAME + frame.ticks(1).width
     regions = 0 if member.regions is None else len(member.regions.shapes)
     entries = (
-        len(groups) + bool(pieces) + bool(member.fluxes) + min(regions, MOST_NAMES) + min(len(member.names), MOST_NAMES)
+        len(groups)
+        + sum(map(bool, [pieces, member.fluxes, member.periods, member.sources]))
+        + min(regions, MOST_NAMES)
+        + min(len(member.names), MOST_NAMES)
     )
     across, columns = max(left + width + 0.3, 4.5), 1 if entries <= 3 else 2 if width < 6 else 3
     figure = Figure((across, BELOW + height + 0.15 + 0.22 * -(-entries // columns)))
     axes = placed_axes(figure, (across + left - width - 0.3) / 2, BELOW, width, height)
     handles = _points(axes, groups)
     if pieces:
-        outlines = [np.vstack([piece.vertices, piece.vertices[:1]]) for piece in pieces]
+        outlines = [np.vstack([piece.outline, piece.outline[:1]]) for piece in pieces]
         label = f"{len(pieces):,} piece{'s' * (len(pieces) > 1)}"
         handles.append(axes.add_collection(LineCollection(outlines, colors="0.25", linewidths=0.4, label=label)))
     handles += _regions(axes, member) + _edges(axes, member)

@@ -43,7 +43,7 @@ class Frame(NamedTuple):
 
     @classmethod
     def of(cls, domain: Domain, side: float = PANEL, margin: float = 0.05) -> "Frame":
-        width, height = np.ptp(domain.vertices, axis=0)
+        width, height = np.ptp(domain.bounds, axis=0)
         ratio = sqrt(np.clip(width / height, 1 / SLENDER, SLENDER))
         inches = side * np.array([ratio, 1 / ratio])
         return cls(domain, inches * min(1, 8 / inches[0], 6 / inches[1]), margin)
@@ -55,23 +55,23 @@ class Frame(NamedTuple):
     @property
     def scales(self) -> np.ndarray:
         """Inches for a unit of x, and of y."""
-        return self.inches / np.ptp(self.domain.vertices, axis=0)
+        return self.inches / np.ptp(self.domain.bounds, axis=0)
 
     def ticks(self, axis: int) -> Ticks:
-        values = self.domain.vertices[:, axis]
+        values = self.domain.bounds[:, axis]
         return ticks(values.min(), values.max(), self.inches[axis], across=axis == 0)
 
     def name(self, axis: int) -> str:
         """With its range if there is room for one tick only, and with the stretch if this is the long axis."""
-        name, values, stretch = "xy"[axis], self.domain.vertices[:, axis], self.scales[1 - axis] / self.scales[axis]
+        name, values, stretch = "xy"[axis], self.domain.bounds[:, axis], self.scales[1 - axis] / self.scales[axis]
         if axis == 0 and len(self.ticks(axis).places) < 2:
             digits = 3 + ceil(np.log10(np.abs(values).max() / np.ptp(values)))
             return f"x: {values.min():.{digits}g} to {values.max():.{digits}g}"
         return f"{name} ({'yx'[axis]} stretched {float(f'{stretch:.3g}'):,g} times)" if stretch > 1.001 else name
 
     def draw(self, axes: Any) -> None:
-        vertices, scales = self.domain.vertices, self.scales
-        axes.add_collection(PolyCollection(self.domain.loops, facecolors="none", edgecolors="black", linewidths=0.8))
+        vertices, scales = self.domain.bounds, self.scales
+        axes.add_collection(PolyCollection(self.domain.rings, facecolors="none", edgecolors="black", linewidths=0.8))
         axes.set_xticks(*self.ticks(0))
         axes.set_yticks(*self.ticks(1))
         x, y = zip(

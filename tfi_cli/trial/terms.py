@@ -5,12 +5,13 @@ from math import sqrt
 
 import numpy as np
 import torch
-from sympy import Expr
+from sympy import Expr, Float
 from torch import Tensor
 
-from tfi_cli.formula.symbols import OBSERVED, U
+from tfi_cli.formula.symbols import NORMAL, OBSERVED, U
 from tfi_cli.geometry.polygon import Polygon
 from tfi_cli.geometry.quadrature import PLAIN, Grading, Rule, edge_rule
+from tfi_cli.problem.conditions import Flux
 from tfi_cli.problem.forms import Form, compile_form
 from tfi_cli.problem.statement import Observations, Problem
 from tfi_cli.problem.structure import energy_densities, linear_parts, with_viscosity
@@ -66,11 +67,15 @@ def rim_rule(polygon: Polygon, edge: int, inside: int) -> Rule:
     return edge_rule(polygon, edge, count, Grading(per_fold=4 * PLAIN.per_fold))
 
 
+def _along(flux: Flux, polygon: Polygon, edge: int) -> Expr:
+    return flux.residual.xreplace(dict(zip(NORMAL, map(Float, polygon.normals[edge]), strict=True)))
+
+
 def residual_terms(problem: Problem, rule: Rule, viscosity: float = 0) -> list[Term]:
     """The squared residuals of the equation and of the flux conditions, weighted by area and by length."""
     polygon = problem.polygon
     return [Term.of("equation", problem, with_viscosity(problem, viscosity), rule)] + [
-        Term.of("flux", problem, flux.residual(polygon, edge), rim_rule(polygon, edge, len(rule.points)))
+        Term.of("flux", problem, _along(flux, polygon, edge), rim_rule(polygon, edge, len(rule.points)))
         for edge, flux in problem.fluxes.items()
     ]
 
