@@ -1,7 +1,8 @@
-"""Redraw the figures of docs/gallery.md with the product's own commands."""
+"""Redraw the figures of docs/gallery.md, all or by name, with the product's own commands."""
 
 import shutil
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -17,6 +18,9 @@ FIGURES = [
     ("l_modes", "run experiment=l_modes", "figures/modes.png"),
     ("thermal_bridge", "run experiment=thermal_bridge", "figures/solution.png"),
     ("thermal_bridge_pieces", "run experiment=thermal_bridge", "figures/points.png"),
+    ("four_holes", "run experiment=four_holes", "figures/solution.png"),
+    ("bracket", "run experiment=bracket", "figures/solution.png"),
+    ("bracket_pieces", "run experiment=bracket", "figures/points.png"),
     ("coordinates", "show experiment=interpolant_pentagon", "coordinates.png"),
     ("interpolant_pentagon", "show experiment=interpolant_pentagon", "interpolant.png"),
     ("interpolant_octagon", "show experiment=interpolant_octagon", "interpolant.png"),
@@ -27,7 +31,7 @@ FIGURES = [
 if __name__ == "__main__":
     (ROOT / "docs/figures").mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch:
-        for name, command, file in FIGURES:
+        for name, command, file in (row for row in FIGURES if row[0] in (sys.argv[1:] or row)):
             if not (folder := Path(scratch) / command.replace(" ", "_")).exists():
                 subprocess.run([*TFI, *command.split(), f"output_dir={folder}"], check=True)
             shutil.copy(folder / file, ROOT / f"docs/figures/{name}.png")

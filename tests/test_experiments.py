@@ -11,7 +11,7 @@ from tfi_cli.precise.sizes import Precise
 from tfi_cli.progress import Observer
 from tfi_cli.training.trainer import Trainer
 
-ON_PIECES_ONLY = ["l_modes", "l_shape", "thermal_bridge"]
+ON_PIECES_ONLY = ["bracket", "four_holes", "l_modes", "l_shape", "thermal_bridge"]
 FEW_STEPS = ["optimizer.adam.epochs=2", "optimizer.lbfgs.epochs=4"]
 
 

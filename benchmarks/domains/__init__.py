@@ -1,1 +1,1 @@
-"""preset=precise against hp finite elements on seeded random domains with holes, materials and mixed edges."""
+"""preset=precise against hp finite elements on seeded random domains with arcs, holes, materials and mixed edges."""

@@ -16,7 +16,7 @@ from benchmarks.domains.results import by_elements, by_tfi
 from benchmarks.domains.statement import config
 from benchmarks.publish import hardware, publish, short
 
-COUNT = 200
+COUNT = 250
 TOLERANCE = 1e-8
 
 

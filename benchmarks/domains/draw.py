@@ -9,8 +9,11 @@ import shapely
 from numpy.random import Generator
 
 from benchmarks.domains import shapes
+from benchmarks.domains.loops import STEP, Edge, Loop, coordinates, cut, nodes, traces
 
 FAMILIES = ["star", "rectilinear", "notched"]
+FIRST_CURVED = 200  # the seeds before it have straight edges only
+FINE_STEP = 1e-4  # radians of arc to a chord, which then strays by about 1e-9 of the radius
 WIDEST_CHANGE = 280  # degrees. Where a Dirichlet edge meets another kind at more, float64 cannot grade a mesh enough.
 
 
@@ -40,8 +43,8 @@ class Speck(NamedTuple):
     size: float
     height: float
 
-    def square(self, times: float = 1) -> np.ndarray:
-        return self.centre + times * self.size * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+    def square(self, times: float = 1) -> Loop:
+        return Loop.straight(self.centre + times * self.size * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]))
 
 
 class Units(NamedTuple):
@@ -53,6 +56,11 @@ class Units(NamedTuple):
     value: float = 1.0
 
 
+def _domain(loops: list[Loop], step: float = STEP) -> shapely.Polygon:
+    outline, *holes = [loop.polygon(step).exterior for loop in loops]
+    return shapely.Polygon(outline, holes)
+
+
 @dataclass(frozen=True)
 class Drawn:
     """`loops` are the outline and then the holes, with `conditions` for each edge. `conductivities` are those of the
@@ -60,9 +68,9 @@ class Drawn:
     """
 
     family: str
-    loops: list[np.ndarray]
+    loops: list[Loop]
     conditions: list[list[Condition]]
-    regions: list[np.ndarray]
+    regions: list[Loop]
     conductivities: list[float]
     source: Wave
     units: Units
@@ -70,19 +78,24 @@ class Drawn:
 
     @cached_property
     def domain(self) -> shapely.Polygon:
-        return shapely.Polygon(self.loops[0], self.loops[1:])
+        shapely.prepare(domain := _domain(self.loops, FINE_STEP))
+        return domain
 
     @cached_property
-    def lines(self) -> shapely.Geometry:
+    def lines(self) -> list[Edge]:
         """Edges and interfaces, cut where they cross."""
-        return shapely.union_all([shapely.LinearRing(loop) for loop in self.loops + self.regions])
+        return cut(self.loops + self.regions)
+
+    @property
+    def curved(self) -> bool:
+        return any(loop.turns.any() for loop in self.loops + self.regions)
 
     @property
     def contrast(self) -> float:
         return max(self.conductivities) / min(self.conductivities)
 
     def conductivity(self, point: np.ndarray) -> float:
-        inside = [True, *(shapely.contains_xy(shapely.Polygon(region), *point) for region in self.regions)]
+        inside = [True, *(shapely.contains_xy(region.polygon(), *point) for region in self.regions)]
         return self.conductivities[np.flatnonzero(inside)[-1]]
 
 
@@ -113,31 +126,31 @@ def _mixed(rng: Generator, angles: np.ndarray) -> list[Condition]:
             return conditions
 
 
-def _conditions(rng: Generator, loops: list[np.ndarray]) -> list[list[Condition]]:
+def _conditions(rng: Generator, loops: list[Loop]) -> list[list[Condition]]:
     outer: list[Condition] = []
     while len(kinds := {condition.kind for condition in outer}) < 2 or "dirichlet" not in kinds:
-        outer = _mixed(rng, shapes.angles(loops[0]))
+        outer = _mixed(rng, loops[0].angles)
     inner = [
-        _mixed(rng, 360 - shapes.angles(hole))
+        _mixed(rng, 360 - hole.angles)
         if rng.random() < 0.25
-        else [_condition(rng, Wave(_wave(rng).mean))] * len(hole)
+        else [_condition(rng, Wave(_wave(rng).mean))] * len(hole.vertices)
         for hole in loops[1:]
     ]
     return [outer, *inner]
 
 
-def _layout(rng: Generator, family: str, holes: int, materials: int) -> tuple[list[np.ndarray], list[np.ndarray]]:
+def _layout(rng: Generator, family: str, holes: int, materials: int, curved: bool) -> tuple[list[Loop], list[Loop]]:
     """Loops and regions, with each material on a thirtieth of the domain or more."""
     while True:
-        loops, regions = [shapes.outline(rng, family)], []
+        loops, regions = [shapes.outline(rng, family, curved)], []
         for _ in range(200):
-            domain = shapely.Polygon(loops[0], loops[1:])
+            domain = _domain(loops)
             if len(loops) <= holes:
-                if domain.contains(shapely.Polygon(new := shapes.hole(rng)).buffer(0.03)):
+                if domain.contains((new := shapes.hole(rng, curved)).polygon().buffer(0.03)):
                     loops += [new] if shapes.well_spaced([*loops, new]) else []
-            elif shapes.well_spaced([*loops, *regions, new := shapes.region(rng)]):
+            elif shapes.well_spaced([*loops, *regions, new := shapes.region(rng, curved)]):
                 rest, areas = domain, []
-                for region in map(shapely.Polygon, reversed([*regions, new])):
+                for region in map(Loop.polygon, reversed([*regions, new])):
                     areas.append((rest & region).area)
                     rest -= region
                 regions += [new] if min(*areas, rest.area) > domain.area / 30 else []
@@ -160,7 +173,8 @@ def _units(rng: Generator) -> Units:
 def _speck(rng: Generator, drawn: Drawn) -> Speck:
     """Of about unit power, and in the worst conductor that has room, so that to miss it is a gross error."""
     places = shapely.points(rng.random((500, 2)).round(3))
-    free = places[shapely.contains(drawn.domain, places) & (shapely.distance(drawn.lines, places) > 0.035)]
+    lines = shapely.multilinestrings(traces(drawn.lines))
+    free = places[shapely.contains(drawn.domain, places) & (shapely.distance(lines, places) > 0.035)]
     centre, size = min(shapely.get_coordinates(free), key=drawn.conductivity), _figures(10 ** rng.uniform(-4, -2.5))
     kind = ("region", "where", "gaussian")[rng.integers(3)]
     return Speck(kind, centre, size, _figures(rng.uniform(0.2, 1) / size**2))
@@ -169,14 +183,14 @@ def _speck(rng: Generator, drawn: Drawn) -> Speck:
 def draw(seed: int) -> Drawn:
     rng, family = np.random.default_rng(seed), FAMILIES[seed % len(FAMILIES)]
     holes, materials = rng.choice(3, p=[0.15, 0.5, 0.35]), rng.integers(2, 4)
-    loops, regions = _layout(rng, family, holes, materials)
+    loops, regions = _layout(rng, family, holes, materials, seed >= FIRST_CURVED)
     conditions, conductivities = _conditions(rng, loops), _conductivities(rng, materials)
     drawn = Drawn(family, loops, conditions, regions, conductivities, _wave(rng, 10), _units(rng))
     return replace(drawn, speck=_speck(rng, drawn)) if rng.random() < 0.3 else drawn
 
 
 def comparison_points(drawn: Drawn) -> np.ndarray:
-    """(M, 2): 250 anywhere, some at 1e-2, 1e-3 and 1e-4 from each vertex and junction, and 20 about a speck."""
+    """(M, 2): 250 anywhere, some at 1e-2, 1e-3 and 1e-4 from each vertex, junction and mid-arc, 20 about a speck."""
     rng = np.random.default_rng(0)
 
     def inside(points: np.ndarray, most: int) -> np.ndarray:
@@ -186,9 +200,9 @@ def comparison_points(drawn: Drawn) -> np.ndarray:
         bearings = rng.uniform(0, 2 * np.pi, 100)
         return inside(centre + radius * np.stack([np.cos(bearings), np.sin(bearings)], axis=1), most)
 
-    nodes = np.unique(shapely.get_coordinates(drawn.lines), axis=0)
+    marks = coordinates(np.append(nodes(drawn.lines), [line.at(0.5) for line in drawn.lines if line.turn]))
     groups = [inside(rng.uniform(*np.reshape(drawn.domain.bounds, (2, 2)), (5000, 2)), 250)]
-    groups += [around(node, radius, 1) for node in nodes for radius in (1e-2, 1e-3, 1e-4)]
+    groups += [around(mark, radius, 1) for mark in marks for radius in (1e-2, 1e-3, 1e-4)]
     if speck := drawn.speck:
         groups += [around(speck.centre, times * speck.size, 5) for times in (0.3, 0.9, 2, 8)]
     return np.concatenate(groups)

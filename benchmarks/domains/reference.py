@@ -4,7 +4,7 @@ import ngsolve as ng
 import numpy as np
 
 from benchmarks.domains.draw import Drawn, Wave
-from benchmarks.domains.meshing import faces, graded_mesh
+from benchmarks.domains.meshing import faces, graded_mesh, located
 
 LEVELS = [(10, 3e-12), (12, 3e-13), (14, 3e-14), (17, 1e-14)]  # order, and the smallest triangle
 AIM = 5e-9
@@ -54,7 +54,7 @@ def solve(drawn: Drawn, points: np.ndarray, order: int, smallest: float) -> np.n
         unassembled.Apply(solution.vec, residual)
         residual -= load.vec
         solution.vec.data -= (inverse + form.inner_solve) * residual
-    return solution(mesh(*np.ascontiguousarray(points.T))).ravel()
+    return solution(located(mesh, points)).ravel()
 
 
 def reference(drawn: Drawn, points: np.ndarray) -> tuple[np.ndarray, float]:

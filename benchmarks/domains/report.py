@@ -15,6 +15,7 @@ TRUSTED = 1e-8  # the most doubt in a reference that passes without remark
 GROUPS: dict[str, Callable[[Drawn], bool]] = {
     "All": lambda drawn: True,
     **{family.capitalize(): lambda drawn, family=family: drawn.family == family for family in FAMILIES},
+    "Curved": lambda drawn: drawn.curved,
     "With holes": lambda drawn: len(drawn.loops) > 1,
     "With a speck": lambda drawn: drawn.speck is not None,
     "Contrast 1e6": lambda drawn: drawn.contrast >= 1e6,
@@ -53,7 +54,8 @@ class Comparison:
     def __str__(self) -> str:
         drawn, found = self.drawn, self.found
         speck = f", {drawn.speck.kind} speck" if drawn.speck else ""
-        head = f"{self.seed} ({drawn.family}, contrast {drawn.contrast:g}{speck}), {found['seconds']:.1f} s"
+        shape = "curved " * drawn.curved + drawn.family
+        head = f"{self.seed} ({shape}, contrast {drawn.contrast:g}{speck}), {found['seconds']:.1f} s"
         if "failure" in found:
             return f"{head}: FAILED, {found['failure']}"
         return (

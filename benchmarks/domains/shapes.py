@@ -1,15 +1,17 @@
-"""Random outlines, holes and regions, about a unit across. Each is a counterclockwise loop (n, 2)."""
+"""Random outlines, holes and regions, about a unit across. Vertices (n, 2) run counterclockwise."""
 
 import numpy as np
 import shapely
 from numpy.random import Generator
+
+from benchmarks.domains.loops import Loop, coordinates, cut, nodes, traces
 
 GAP = 0.01  # the least distance between features that do not meet
 SHARPEST = 15  # degrees, between any two lines that do
 
 
 def _rounded(points: np.ndarray) -> np.ndarray:
-    return np.stack([points.real, points.imag], axis=1).round(3)
+    return coordinates(points).round(3)
 
 
 def star(rng: Generator, count: int, centre: complex, radius: float, dent: float) -> np.ndarray:
@@ -38,10 +40,10 @@ def rectilinear(rng: Generator) -> np.ndarray:
 def notched(rng: Generator) -> np.ndarray:
     """A roughly regular polygon with a slot or a V in one or two of its sides."""
     corners = star(rng, rng.integers(4, 7), 0.5 + 0.5j, 0.6, 0.15) @ [1, 1j]
-    cut, points = rng.choice(len(corners), rng.integers(1, 3), replace=False), []
+    notches, points = rng.choice(len(corners), rng.integers(1, 3), replace=False), []
     for i, (start, end) in enumerate(zip(corners, np.roll(corners, -1), strict=True)):
         points.append(start)
-        if i in cut:
+        if i in notches:
             mouth, along = start + rng.uniform(0.3, 0.7) * (end - start), (end - start) / abs(end - start)
             half, depth = rng.uniform(0.01, 0.07), 1j * rng.uniform(0.08, 0.3)
             floor = [depth - half, depth + half] if rng.random() < 0.5 else [depth]
@@ -49,52 +51,84 @@ def notched(rng: Generator) -> np.ndarray:
     return _rounded(np.array(points))
 
 
-def angles(loop: np.ndarray) -> np.ndarray:
-    """On the left of each vertex, in degrees."""
-    sides = (np.roll(loop, -1, axis=0) - loop) @ [1, 1j]
-    return 180 - np.angle(sides * np.roll(sides, 1).conj(), deg=True)
+def circle(centre: complex, radius: float) -> Loop:
+    return Loop(_rounded(np.round(centre, 3) + round(radius, 3) * np.array([1, -1])), np.full(2, np.pi))
 
 
-def well_spaced(loops: list[np.ndarray]) -> bool:
+def bent(rng: Generator, loop: Loop) -> Loop:
+    """One to three edges become arcs of 20 to 180 degrees, outwards or inwards."""
+    count, turns = rng.integers(1, 4), loop.turns.copy()
+    chosen = rng.choice(len(turns), count, replace=False)
+    turns[chosen] = rng.choice([-1, 1], count) * np.radians(rng.uniform(20, 180, count))
+    return Loop(loop.vertices, turns)
+
+
+def filleted(rng: Generator, loop: Loop) -> Loop:
+    """One corner between straight edges, if there is such a corner, becomes an arc tangent to both."""
+    corners = np.flatnonzero((loop.turns == 0) & (np.roll(loop.turns, 1) == 0) & (abs(loop.angles - 180) > 20))
+    if not corners.size:
+        return loop
+    i = rng.choice(corners)
+    rays = loop.vertices[[i - 1, (i + 1) % len(loop.turns)]] - loop.vertices[i]
+    lengths = np.linalg.norm(rays, axis=1, keepdims=True)
+    ends = loop.vertices[i] + rng.uniform(0.15, 0.6) * lengths.min() * rays / lengths
+    vertices = np.concatenate([loop.vertices[:i], ends, loop.vertices[i + 1 :]])
+    return Loop(vertices, np.insert(loop.turns, i, np.radians(180 - loop.angles[i])))
+
+
+def well_spaced(loops: list[Loop]) -> bool:
     """Whether the loops, cut where they cross, keep to GAP and SHARPEST."""
-    rings = [shapely.LinearRing(loop) for loop in loops]
-    if not shapely.is_simple(rings).all():
+    if not all(loop.polygon().exterior.is_simple for loop in loops):
         return False
-    lines = [np.array(line.coords) for line in shapely.get_parts(shapely.union_all(rings))]
-    ends = np.concatenate([np.stack([line[:-1], line[1:]], axis=1) for line in lines])
-    for node in np.unique(ends.reshape(-1, 2), axis=0):
-        meets = (ends == node).all(axis=2)
-        if shapely.distance(shapely.Point(node), shapely.linestrings(ends[~meets.any(axis=1)])).min() < GAP:
+    lines = traces(edges := cut(loops))
+    ends = np.array([[edge.start, edge.end] for edge in edges])
+    headings = np.array([[edge.heading, edge.backwards().heading] for edge in edges])
+    for node in nodes(edges):
+        meets = ends == node
+        if (shapely.distance(shapely.Point(node.real, node.imag), lines[~meets.any(axis=1)]) < GAP).any():
             return False
-        bearings = np.sort(np.angle((ends[meets[:, ::-1]] - node) @ [1, 1j], deg=True))
+        bearings = np.sort(np.angle(headings[meets], deg=True))
         if np.diff(bearings, append=bearings[0] + 360).min() < SHARPEST:
             return False
-    return True
+    # Unlike a straight edge, an arc can come closest to another edge away from the ends of both.
+    return not any(
+        (shapely.distance(line, lines[~np.isin(ends, pair).any(axis=1)]) < GAP).any()
+        for edge, line, pair in zip(edges, lines, ends, strict=True)
+        if edge.turn
+    )
 
 
-def outline(rng: Generator, family: str) -> np.ndarray:
+def outline(rng: Generator, family: str, curved: bool) -> Loop:
     while True:
         if family == "star":
-            loop = star(rng, rng.integers(5, 13), 0.5 + 0.5j, 0.65, 0.65)
+            loop = Loop.straight(star(rng, rng.integers(5, 13), 0.5 + 0.5j, 0.65, 0.65))
         else:
-            loop = rectilinear(rng) if family == "rectilinear" else notched(rng)
-        if 5 <= len(loop) <= 12 and angles(loop).max() > 200 and well_spaced([loop]):
+            loop = Loop.straight(rectilinear(rng) if family == "rectilinear" else notched(rng))
+        if not (5 <= len(loop.vertices) <= 12 and loop.angles.max() > 200):
+            continue
+        if curved:
+            loop = filleted(rng, bent(rng, loop)) if rng.random() < 0.4 else bent(rng, loop)
+        if well_spaced([loop]):
             return loop
 
 
-def hole(rng: Generator) -> np.ndarray:
+def hole(rng: Generator, curved: bool) -> Loop:
     centre, radius = complex(*rng.random(2)), rng.uniform(0.04, 0.15)
+    if curved and rng.random() < 0.8:
+        return circle(centre, radius)
     if rng.random() < 0.4:
-        return box(centre, radius * complex(*rng.uniform(0.4, 1, 2)))
-    return star(rng, rng.integers(3, 7), centre, radius, 0.3)
+        return Loop.straight(box(centre, radius * complex(*rng.uniform(0.4, 1, 2))))
+    return Loop.straight(star(rng, rng.integers(3, 7), centre, radius, 0.3))
 
 
-def region(rng: Generator) -> np.ndarray:
-    """A rectangle, a polygon, or a layer that runs right across."""
+def region(rng: Generator, curved: bool) -> Loop:
+    """A rectangle, a polygon, a layer that runs right across or, if curved, also a disc."""
     centre, kind = complex(*rng.uniform(0.1, 0.9, 2)), rng.integers(3)
+    if curved and rng.random() < 0.4:
+        return circle(centre, rng.uniform(0.1, 0.4))
     if kind == 0:
-        return box(centre, complex(*rng.uniform(0.08, 0.4, 2)))
+        return Loop.straight(box(centre, complex(*rng.uniform(0.08, 0.4, 2))))
     if kind == 1:
-        return star(rng, rng.integers(3, 6), centre, rng.uniform(0.15, 0.5), 0.4)
+        return Loop.straight(star(rng, rng.integers(3, 6), centre, rng.uniform(0.15, 0.5), 0.4))
     half = rng.uniform(0.015, 0.25)
-    return box(centre, complex(2, half) if rng.random() < 0.5 else complex(half, 2))
+    return Loop.straight(box(centre, complex(2, half) if rng.random() < 0.5 else complex(half, 2)))

@@ -5,14 +5,25 @@ from typing import Any
 import numpy as np
 
 from benchmarks.domains.draw import Condition, Drawn, Speck, Units, Wave
+from benchmarks.domains.loops import Loop, coordinates
 
 
 def placed(points: np.ndarray, units: Units) -> np.ndarray:
     return np.array(units.origin) + units.length * points
 
 
-def _loop(points: np.ndarray, units: Units) -> dict[str, Any]:
-    return {"vertices": [[float(f"{value:.15g}") for value in point] for point in placed(points, units)]}
+def _point(point: complex, units: Units) -> list[float]:
+    return [float(f"{value:.15g}") for value in placed(coordinates(point), units)]
+
+
+def _loop(loop: Loop, units: Units, by_edges: bool = False) -> dict[str, Any]:
+    """A circle whose halves have different conditions must be given `by_edges`."""
+    if loop.is_circle and not by_edges:
+        right, left = loop.vertices @ [1, 1j]
+        radius = float(f"{units.length * abs(right - left) / 2:.15g}")
+        return {"circle": {"center": _point((right + left) / 2, units), "radius": radius}}
+    curves = {i: {"through": _point(edge.at(0.5), units)} for i, edge in enumerate(loop.edges, 1) if edge.turn}
+    return {"vertices": [_point(edge.start, units) for edge in loop.edges]} | ({"curves": curves} if curves else {})
 
 
 def _offset(name: str, origin: float) -> str:
@@ -60,8 +71,10 @@ def config(drawn: Drawn) -> dict[str, Any]:
     elif speck:
         source += f" + {_speck(speck, density * speck.height, units)}"
     edges, *rims = [[_condition(condition, units) for condition in loop] for loop in drawn.conditions]
-    holes = {f"hole{i}": _loop(hole, units) for i, hole in enumerate(drawn.loops[1:], 1)}
-    named = {name: rim if len(set(rim)) > 1 else rim[0] for name, rim in zip(holes, rims, strict=True)}
+    holes, named = {}, {}
+    for i, (hole, rim) in enumerate(zip(drawn.loops[1:], rims, strict=True), 1):
+        mixed = len(set(rim)) > 1
+        holes[f"hole{i}"], named[f"hole{i}"] = _loop(hole, units, by_edges=mixed), rim if mixed else rim[0]
     return {
         "geometry": _loop(drawn.loops[0], units) | ({"holes": holes} if holes else {}) | {"regions": regions},
         "constants": background,

@@ -1,6 +1,6 @@
-"""On one thread: the time to 1e-9 beside NGSolve, and the cost of a comb with few teeth and with many.
+"""On one thread: the time to 1e-9 beside NGSolve, and the cost of a comb and of a drilled plate as they grow.
 
-Only a run with the default options is published.
+Each table is published between its own markers, and only if all options but --only have their defaults.
 """
 
 import argparse
@@ -17,17 +17,22 @@ from benchmarks.process import in_own_process
 from benchmarks.publish import hardware, publish, short, table
 
 PROBLEMS = ["l_shape", "laplace_oscillatory"]
+SHAPES = {"comb": ("Torsion of a comb", "teeth"), "plate": ("Potential in a plate", "holes")}
 
 
 def one(part: str, *words: str) -> object:
     """Each part imports only what it needs, since torch can crash in a process that has loaded NGSolve."""
-    if part == "comb":
-        return import_module("benchmarks.pieces.comb").cost(*map(json.loads, words))
+    if part in SHAPES:
+        return import_module(f"benchmarks.pieces.{part}").cost(*map(json.loads, words))
     if part == "truth":
         name, path = words
         return np.savez(path, *import_module("benchmarks.pieces.race_ngsolve").truth(name))
     name, path, repeats = words
     return import_module(f"benchmarks.pieces.race_{part}").finish(name, *np.load(path).values(), int(repeats))
+
+
+def _captioned(text: str, *remarks: str) -> str:
+    return f"{text}\n\n" + " ".join(["One thread.", *remarks, f"Hardware: {hardware()}."])
 
 
 def race_table(repeats: int) -> str:
@@ -43,40 +48,56 @@ def race_table(repeats: int) -> str:
             for seconds, error, setting in finishes
         ]
         rows.append([f"`{name}`", *cells, f"{ours[0] / theirs[0]:.1f}"])
-    return table(["Time to 1e-9", "tfi precise", "NGSolve", "Ratio"], rows)
+    header = ["Time to 1e-9", "tfi precise", "NGSolve", "Ratio"]
+    return _captioned(table(header, rows), f"NGSolve {version('ngsolve')}.")
 
 
-def comb_table(teeth: list[int], tolerance: float | None) -> str:
-    few, many = costs = [in_own_process(__package__, "comb", count, json.dumps(tolerance)) for count in teeth]
-    sizes = ["seconds", "megabytes", "pieces"]
+def growth_table(shape: str, counts: list[int], tolerance: float | None) -> str:
+    """The ratios are of the last count's figures to the first's."""
+    costs = [in_own_process(__package__, shape, count, json.dumps(tolerance)) for count in counts]
+    (title, features), few, many = SHAPES[shape], costs[0], costs[-1]
+    sizes, errors = ["seconds", "megabytes", "pieces"], [key for key in ("estimate", "error") if key in few]
     rows = [
-        [f"{count} teeth", *(f"{cost[key]:.4g}" for key in sizes), short(cost["estimate"]), cost["status"]]
-        for count, cost in zip(teeth, costs, strict=True)
+        [
+            f"{count} {features}",
+            *(f"{float(f'{cost[key]:.4g}'):g}" for key in sizes),
+            *(short(cost[key]) for key in errors),
+            cost["status"],
+        ]
+        for count, cost in zip(counts, costs, strict=True)
     ]
-    ratios = ["Ratio", *(f"{many[key] / few[key]:.1f}" if few[key] else "" for key in sizes), "", ""]
-    return table(
-        ["Torsion of a comb", "Seconds", "MB above the imports", "Pieces", "Estimate", "Status"], [*rows, ratios]
-    )
+    if len(costs) > 1:
+        ratios = [f"{many[key] / few[key]:.1f}" if few[key] else "" for key in sizes]
+        rows.append(["Ratio", *ratios, *[""] * len(errors), ""])
+    header = [title, "Seconds", "MB above the imports", "Pieces", *map(str.capitalize, errors), "Status"]
+    doubts = [cost["doubt"] for cost in costs if "doubt" in cost]
+    remarks = [f"The error is against a multipole series that is good to {short(max(doubts))}."] if doubts else []
+    return _captioned(table(header, rows), *remarks)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=["race", "comb"])
+    parser.add_argument("--only", choices=["race", *SHAPES])
     parser.add_argument("--repeats", type=int, default=3, help="of each time to 1e-9; default: %(default)s")
-    parser.add_argument("--teeth", type=int, nargs=2, default=[5, 50], help="default: %(default)s")
-    parser.add_argument("--tolerance", type=float, help="for the combs; by default tfi's own")
+    parser.add_argument("--teeth", type=int, nargs="+", default=[5, 50], help="default: %(default)s")
+    parser.add_argument("--holes", type=int, nargs="+", default=[10, 100], help="default: %(default)s")
+    parser.add_argument("--tolerance", type=float, help="by default tfi's own for the combs, and 1e-6 for the plates")
     parser.add_argument("--one", nargs="+", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.one:
         print(json.dumps(one(*arguments.one)))
         return
-    parts = [race_table(arguments.repeats)] if arguments.only != "comb" else []
-    parts += [comb_table(arguments.teeth, arguments.tolerance)] if arguments.only != "race" else []
-    text = "\n\n".join([*parts, f"One thread. NGSolve {version('ngsolve')}. Hardware: {hardware()}."])
-    if arguments == parser.parse_args([]):
-        publish("speed.md", "pieces", text)
-    else:
-        print(text)
+    tables = {
+        "race": lambda: race_table(arguments.repeats),
+        "comb": lambda: growth_table("comb", arguments.teeth, arguments.tolerance),
+        "plate": lambda: growth_table("plate", arguments.holes, arguments.tolerance),
+    }
+    standard = vars(arguments) | {"only": None} == vars(parser.parse_args([]))
+    for name in [arguments.only] if arguments.only else tables:
+        if standard:
+            publish("speed.md", name, tables[name]())
+        else:
+            print(tables[name](), flush=True)
 
 
 if __name__ == "__main__":

@@ -38,3 +38,11 @@ def test_show_lists_names_and_regions_and_colours_each_region(tfi):
     pixels = imread("shown/points.png")
     counts = [(np.abs(pixels - colormaps["Pastel1"](i)).max(axis=2) < 0.004).sum() for i in range(4)]
     assert counts[0] > 3 * counts[1] and min(counts[:3]) > 100 and counts[3] == 0  # concrete, wood, aluminium, none
+
+
+def test_a_run_keeps_its_drawing_and_names_its_units(tfi):
+    Path("part.dxf").write_bytes((TESTS / "cases/lug.dxf").read_bytes())
+    words = ["geometry.file=part.dxf", "boundary={value: x}", "pde=laplace", "tolerance=1e-3", "plots=false"]
+    assert "nothing is converted" in tfi("run", *words, "output_dir=run").out
+    Path("part.dxf").unlink()
+    assert [row["u"] - row["x"] for row in tfi("predict", "run", "--grid", 6).rows()][:5] == pytest.approx([0] * 5, abs=1e-8)

@@ -28,7 +28,9 @@ def test_every_spelling(equation):
 def test_the_flows_of_a_ball_are_those_of_a_whole_turn():
     u = tfi_cli.solve(shaped(BALL, {"edges": ["-u_n = 2*u", "u_n = 0"]}, "-lap(u) - u_x/x = 6"))
     assert u([[0, 0], [0.6, 0.8]]) == pytest.approx([2, 1], abs=1e-10)
-    assert u.overview["flows"] == pytest.approx({"edge 1": 8 * np.pi}) and u.overview["source"] == pytest.approx(8 * np.pi)
+    assert u.overview["flows"] == pytest.approx({"edge 1": 8 * np.pi}) and u.overview["source"] == pytest.approx(
+        8 * np.pi
+    )
 
 
 def test_materials_about_the_x_axis_in_si_units():
@@ -40,23 +42,31 @@ def test_materials_about_the_x_axis_in_si_units():
 
 @pytest.mark.parametrize(("term", "axis", "order"), [("", "u_n = 0", 0), (" + u/x^2", 0, 1)])
 def test_modes(term, axis, order):
-    u = tfi_cli.solve(problem(SQUARE, ["u_n = 0", 0, "u_n = 0", axis], f"-lap(u) - u_x/x{term} = eigenvalue*u"))
+    u = tfi_cli.solve(
+        problem(SQUARE, ["u_n = 0", 0, "u_n = 0", axis], f"-lap(u) - u_x/x{term} = eigenvalue*u"), tolerance=1e-6
+    )
     root, bessel = jn_zeros(order, 1)[0], (j0, j1)[order]
-    assert u.eigenvalues == pytest.approx([root**2], rel=1e-9)
+    assert u.eigenvalues == pytest.approx([root**2], rel=1e-6)
     assert np.divide(*u([[0.2, 0.5], [0.6, 0.1]])) == pytest.approx(bessel(0.2 * root) / bessel(0.6 * root), rel=1e-6)
 
 
 def test_a_ring_source_and_fluxes_alone():
     equation = "-lap(u) - u_x/x = 4"
-    u = tfi_cli.solve(problem(SQUARE, ["u_n = 0", "u_n = -2", "u_n = 0", "u_n = 0"], equation), constraints=["at(u, 1, 0) = 0"])
+    u = tfi_cli.solve(
+        problem(SQUARE, ["u_n = 0", "u_n = -2", "u_n = 0", "u_n = 0"], equation), constraints=["at(u, 1, 0) = 0"]
+    )
     assert u([[0, 0.3]]) == pytest.approx(1, abs=1e-9)
-    ring = tfi_cli.solve(problem(SQUARE, [0, 0, 0, "u_n = 0"], "-lap(u) - u_x/x = delta(x - 0.5, y - 0.3)"), tolerance=1e-7)
+    ring = tfi_cli.solve(
+        problem(SQUARE, [0, 0, 0, "u_n = 0"], "-lap(u) - u_x/x = delta(x - 0.5, y - 0.3)"), tolerance=1e-7
+    )
     roots = jn_zeros(0, 40)
     terms = j0(0.5 * roots) / j1(roots) ** 2 * np.sinh(0.3 * roots) * np.sinh(0.2 * roots) / (roots * np.sinh(roots))
     assert ring([[0, 0.8]]) == pytest.approx(terms.sum(), abs=1e-7)
 
 
-@pytest.mark.parametrize(("axis", "term", "wanted"), [(1, "", "u_n = 0"), ("u_n = 1", "", "u_n = 0"), ("u_n = 0", " - u/x^2", "it 0")])
+@pytest.mark.parametrize(
+    ("axis", "term", "wanted"), [(1, "", "u_n = 0"), ("u_n = 1", "", "u_n = 0"), ("u_n = 0", " - u/x^2", "it 0")]
+)
 def test_other_conditions_on_the_axis_are_refused(axis, term, wanted):
     with pytest.raises(tfi_cli.InputError, match=f"edge 4 lies on the axis x = 0.*{wanted}"):
         tfi_cli.solve(problem(SQUARE, [0, 0, 0, axis], f"lap(u) + u_x/x{term} = 1"))

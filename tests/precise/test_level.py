@@ -66,3 +66,8 @@ def test_a_constraint_that_would_be_ignored_is_refused(config, said):
 def test_a_constraint_that_ignores_the_level_fails():
     with pytest.raises(SolveError, match="meets the constraint"):
         solve(through_wall("mean(u_x) = 1"))
+
+
+def test_a_source_that_the_fluxes_balance_is_solved_to_round_off():
+    config = problem(SQUARE, ["u_n = 0", "u_n = -2", "u_n = 0", "u_n = 0"], "-lap(u) = 2")
+    assert solve(config, constraints=["at(u, 1, 0) = 0"])([[0, 0.3]]) == pytest.approx(1, abs=1e-11)

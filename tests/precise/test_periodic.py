@@ -6,7 +6,9 @@ import tfi_cli
 
 
 def test_modes_of_a_torus():
-    u = tfi_cli.solve(shaped(rectangle(0, 0, 2, 1), "periodic", "-lap(u) = eigenvalue*u", pde={"modes": 4}), tolerance=1e-8)
+    u = tfi_cli.solve(
+        shaped(rectangle(0, 0, 2, 1), "periodic", "-lap(u) = eigenvalue*u", pde={"modes": 4}), tolerance=1e-8
+    )
     assert u.eigenvalues == pytest.approx(np.pi**2 * np.array([0, 1, 1, 4]), abs=1e-7)
 
 
@@ -34,7 +36,9 @@ def test_materials_and_a_jump_of_the_data_meet_across_the_seam():
     def cell(left):
         geometry = rectangle(left, 0, left + 1, 1) | {"regions": {"a": rectangle(0.6, 0, 1, 0.5, k=5)}}
         edges = ["where(x < 1, x, x - 1)", "periodic", 0, "periodic"]
-        return tfi_cli.solve(shaped(geometry, {"edges": edges}, "div(k*grad(u)) = 0", constants={"k": 1}), tolerance=1e-6)
+        return tfi_cli.solve(
+            shaped(geometry, {"edges": edges}, "div(k*grad(u)) = 0", constants={"k": 1}), tolerance=1e-6
+        )
 
     assert cell(0)([[0.02, 0.5], [0.99, 0.01]]) == pytest.approx(cell(0.3)([[1.02, 0.5], [0.99, 0.01]]), abs=2e-6)
 
@@ -42,7 +46,9 @@ def test_materials_and_a_jump_of_the_data_meet_across_the_seam():
 def test_curved_edges_may_be_periodic():
     geometry = {"vertices": SQUARE, "curves": {2: {"through": [1.2, 0.5]}, 4: {"through": [0.2, 0.5]}}}
     edges = ["exact", "periodic", "exact", "periodic"]
-    u = tfi_cli.solve(shaped(geometry, {"edges": edges}, "lap(u) = 0", exact="cos(2*pi*x)*exp(-2*pi*y)"), tolerance=1e-8)
+    u = tfi_cli.solve(
+        shaped(geometry, {"edges": edges}, "lap(u) = 0", exact="cos(2*pi*x)*exp(-2*pi*y)"), tolerance=1e-8
+    )
     assert u.metrics["max_abs_error"] < 1e-8
 
 
@@ -53,4 +59,6 @@ def test_an_edge_without_a_partner_is_refused(edges):
 
 
 def test_the_word_yields_to_a_constant():
-    assert tfi_cli.solve(problem(SQUARE, "periodic", "lap(u) = 0", constants={"periodic": 3}))([[0.2, 0.2]]) == pytest.approx(3)
+    assert tfi_cli.solve(problem(SQUARE, "periodic", "lap(u) = 0", constants={"periodic": 3}))(
+        [[0.2, 0.2]]
+    ) == pytest.approx(3)

@@ -19,7 +19,8 @@ def test_a_source_close_to_a_wall_with_its_outputs():
     outputs = {"total": "integral(u)", "flow": "integral(-2*u_n, boundary)", "top": "maximum(u)"}
     u = tfi_cli.solve(shaped(DISC, 0, "-2*lap(u) = 6*delta(x - 0.95, y)", outputs=outputs), tolerance=1e-8)
     assert u(POINTS) == pytest.approx(3 * green(POINTS, 0.95, 0), abs=1e-8)
-    assert u.outputs == pytest.approx({"total": 3 * (1 - 0.95**2) / 4, "flow": 6, "top": None}, rel=1e-7)
+    assert u.outputs.pop("top") is None and "infinite at (0.95, 0)" in u.warnings[0]
+    assert u.outputs == pytest.approx({"total": 3 * (1 - 0.95**2) / 4, "flow": 6}, rel=1e-7)
     assert u.metrics["integral"] == pytest.approx(u.outputs["total"], rel=1e-6)
     assert u.overview["source"] == pytest.approx(6) and u.overview["imbalance"] < 1e-6
     assert u.metrics["boundary_error"] < 1e-14
@@ -86,4 +87,6 @@ def test_refusals(keys, words):
 
 
 def test_the_word_yields_to_a_constant():
-    assert tfi_cli.solve(problem(SQUARE, "delta", "lap(u) = 0", constants={"delta": 3}))([[0.2, 0.2]]) == pytest.approx(3)
+    assert tfi_cli.solve(problem(SQUARE, "delta", "lap(u) = 0", constants={"delta": 3}))([[0.2, 0.2]]) == pytest.approx(
+        3
+    )

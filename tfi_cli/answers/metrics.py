@@ -65,7 +65,7 @@ def edge_errors(model: Solved, setting: Setting) -> dict[str, float]:
     """The largest Dirichlet mismatch, and the largest residual of a flux condition in its own units."""
     member = model.problem.at({**setting, **model.unknown_values()})
     domain, found = member.domain, {"boundary_error": [0.0]}
-    t = _fractions(max(8, 2000 // len(domain))).numpy()
+    t = _fractions(max(8, 800 // len(domain))).numpy()
     rims = {edge: domain.rim(edge, t) for edge in [*member.dirichlet, *member.fluxes]}
     points = torch.tensor(np.reshape([own for own, _ in rims.values()], (-1, 2)))
     jets = model.jet(points, Order.GRADIENT, setting).data.view(Order.GRADIENT, len(rims), len(t))
@@ -90,10 +90,10 @@ def edge_errors(model: Solved, setting: Setting) -> dict[str, float]:
 
 
 def integral(model: Solved, setting: Setting) -> float:
-    polygons = Field(model, setting).layout(U).partition.polygons()
+    polygons = (field := Field(model, setting, lifted=False)).layout(U).partition.polygons()
     count = 20 if len(polygons) > 8 else 40
     rule = Rule.joined([tensor_rule(polygon, count, [2] * len(polygon)) for polygon in polygons])
-    return float(model.jet(torch.tensor(rule.points), Order.VALUE, setting).value @ torch.tensor(rule.weights))
+    return float(field.jets(rule.points, rule.points, Order.VALUE)[0] @ torch.tensor(rule.weights))
 
 
 def data_misfit(model: Solved) -> dict[str, float]:

@@ -4,12 +4,11 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from sympy import Dummy, Expr, Symbol, sympify
 
-from tfi_cli.config.drawing.read import Drawing, read_drawing
 from tfi_cli.config.schema import Bending, Geometry, RegionShape, Shape, convert
 from tfi_cli.config.tables import read_table
 from tfi_cli.config.text import items
@@ -19,6 +18,9 @@ from tfi_cli.formula.shapes import ALONG, Bow, Loop, real, shape_of
 from tfi_cli.geometry.curves import Curve
 from tfi_cli.geometry.domain import Domain
 from tfi_cli.geometry.outline import MAX_HOLES, MAX_LISTED, MAX_VERTICES, corners, is_closed
+
+if TYPE_CHECKING:
+    from tfi_cli.config.drawing.read import Drawing
 
 Names = Mapping[str, Expr]
 Typical = Mapping[Symbol, Any]
@@ -155,8 +157,10 @@ def _vertices(shape: Shape, key: str, names: Names, typical: Typical) -> list[tu
     return listed_points(rows, key, names)
 
 
-def drawing_of(shape: Shape, section: str) -> Drawing | None:
+def drawing_of(shape: Shape, section: str) -> "Drawing | None":
     if shape.file is not None and Path(shape.file).suffix.lower() in (".dxf", ".dwg"):
+        from tfi_cli.config.drawing.read import read_drawing
+
         layers = None if shape.layers is None else list(map(str, items(shape.layers)))
         return read_drawing(Path(shape.file), section, layers, shape.join)
     for name in (name for name in ("layers", "join") if getattr(shape, name) is not None):

@@ -14,14 +14,14 @@ def _squared(expression: Expr) -> Expr:
     """For a root plus a number, what has the same zeros without the root."""
     level, rest = expression.as_independent(X, Y, as_Add=True)
     factor, root = rest.as_independent(X, Y, as_Add=False)
-    if root.is_Pow and root.exp.is_Number and not root.exp.is_Integer and level * factor < 0:
-        return root.base - (-level / factor) ** (1 / root.exp)
+    if root.is_Pow and root.exp.is_Number and not root.exp.is_Integer:
+        return root.base - (-level / factor) ** (1 / root.exp) if level * factor < 0 else X**2 + Y**2 + 1
     return expression
 
 
 @lru_cache(maxsize=4096)
-def oval_of(expression: Expr) -> Arc | None:
-    """The ellipse on which an expression in x and y is 0, if that is where it is."""
+def zeros_of(expression: Expr) -> tuple[Arc, ...] | None:
+    """The ellipse, if any, on which an expression in x and y changes its sign. None if it does on another curve."""
     if expression.free_symbols != {X, Y} or not (quadratic := _squared(expression)).is_polynomial(X, Y):
         return None
     second = [quadratic.diff(a, b) for a in (X, Y) for b in (X, Y)]
@@ -38,5 +38,5 @@ def oval_of(expression: Expr) -> Arc | None:
         centre -= np.linalg.solve(2 * matrix, [at_centre(quadratic.diff(axis)) for axis in (X, Y)])
     sizes, axes = np.linalg.eigh(matrix)
     if (squares := -at_centre(quadratic) / sizes).min() <= 0:
-        return None
-    return Arc(centre, np.sqrt(squares)[:, None] * axes.T)
+        return ()
+    return (Arc(centre, np.sqrt(squares)[:, None] * axes.T),)

@@ -10,7 +10,7 @@ import torch
 from sympy import Expr
 
 from tfi_cli.formula.bounds import Enclosure
-from tfi_cli.formula.ovals import oval_of
+from tfi_cli.formula.ovals import zeros_of
 from tfi_cli.formula.program import of_position
 from tfi_cli.formula.regions import Region
 from tfi_cli.formula.symbols import ANCHOR, MATERIAL, Least, Magnitude, Step, Where, X, Y
@@ -102,8 +102,8 @@ def ovals_of(switch: Expr) -> tuple[Arc, ...] | None:
     if not is_spatial(switch) or len(inner) > MOST_NESTED or not all(map(is_drawn, inner)):
         return None
     factors = [f for each in branches(margin(switch)) for f in sympy.Mul.make_args(each) if straight_factors(f) is None]
-    ovals = [oval_of(factor) for factor in dict.fromkeys(factors)]
-    return None if None in ovals else tuple(oval for oval in ovals if oval is not None)
+    ovals = [zeros_of(factor) for factor in dict.fromkeys(factors)]
+    return None if None in ovals else tuple(oval for own in ovals for oval in own or ())
 
 
 def is_drawn(switch: Expr) -> bool:

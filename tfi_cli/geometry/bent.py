@@ -5,13 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import torch
 
 from tfi_cli.geometry.bends import Bend
-from tfi_cli.geometry.coordinates import wachspress
+from tfi_cli.geometry.coordinates import wachspress_by_complex_steps
 from tfi_cli.geometry.polygon import Polygon, cross, turn_between
 from tfi_cli.geometry.quadrature import gauss, tensor_rule
-from tfi_cli.jet import Order
 
 LEAST_JACOBIAN = 0.01  # which a cusp keeps to at the nodes where it is tried
 NECK = 0.15  # the least Jacobian along the middle of a curved side
@@ -89,7 +87,7 @@ class Bent(Polygon):
         return depths
 
     def mapped(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        shares = wachspress(self.straight, torch.from_numpy(points), Order.GRADIENT).data.numpy()
+        shares = wachspress_by_complex_steps(self.straight, points)
         images, jacobians = points.copy(), np.tile(np.eye(2), (len(points), 1, 1))
         for i, bend in self.bends.items():
             start, end = shares[:, i], shares[:, (i + 1) % len(self)]
@@ -108,7 +106,7 @@ class Bent(Polygon):
             x, y = (points[rows] - images).T
             steps = np.stack([d * x - b * y, a * y - c * x], axis=1) / np.maximum(a * d - b * c, 1e-3)[:, None]
             old, found[rows] = found[rows], self._within(found[rows] + steps)
-            if not len(rows := rows[np.abs(found[rows] - old).max(axis=1) > 1e-11 * self.width + 4 * self.resolution]):
+            if not len(rows := rows[np.abs(found[rows] - old).max(axis=1) > 1e-8 * self.width + 4 * self.resolution]):
                 break
         return found
 

@@ -1,7 +1,7 @@
 """Generalized barycentric coordinates lambda (n, M) of points (M, 2)."""
 
 from collections.abc import Callable
-from functools import reduce
+from functools import lru_cache, reduce
 from itertools import accumulate
 from operator import mul
 
@@ -24,16 +24,32 @@ def wachspress(polygon: Polygon, points: Tensor, order: Order = Order.VALUE) -> 
 
     Each h_j is divided by its value at the centre, so the products neither overflow nor vanish at any scale.
     """
-    central = polygon.depths(polygon.centre[None])[:, 0]
-    scaled = polygon.distances(points, order) * like(1 / central[:, None], points)
+    central, factors, _ = _global_form(polygon)
+    scaled = polygon.distances(points, order) * like(1 / central, points)
     h = [scaled[j] for j in range(len(polygon))]
     before = list(accumulate(h[:-2], mul))  # before[k] = h_0 ... h_k
     after = list(accumulate(h[:1:-1], mul))[::-1]  # after[k] = h_{k+2} ... h_{n-1}
     products = [reduce(mul, h[1:-1]), after[0], *map(mul, before, after[1:]), before[-1]]
-    central = central / polygon.diameter
-    factors = _corner_sines(polygon) / (central * np.roll(central, 1))
-    weights = Jet.stack(products) * like(factors[:, None] / factors.sum(), points)
+    weights = Jet.stack(products) * like(factors, points)
     return weights * weights.sum().reciprocal()[None]
+
+
+@lru_cache(maxsize=4096)
+def _global_form(polygon: Polygon) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The h_j at the centre, the factor of each w_i, and the j in its product."""
+    central, count = polygon.depths(polygon.centre[None]), len(polygon)
+    factors = _corner_sines(polygon)[:, None] / (central * np.roll(central, 1) / polygon.diameter**2)
+    return central, factors / factors.sum(), (np.arange(count)[:, None] + np.arange(1, count - 1)) % count
+
+
+def wachspress_by_complex_steps(polygon: Polygon, points: np.ndarray) -> np.ndarray:
+    """The same with their gradients, (3, n, M), in NumPy, which is quicker for a few points and a few vertices."""
+    central, factors, others = _global_form(polygon)
+    step = 1e-20 * polygon.width
+    h = (polygon.depths(points) - 1j * step * polygon.normals.T[..., None]) / central
+    weights = factors * h[:, others].prod(axis=2)
+    weights /= weights.sum(axis=1, keepdims=True)
+    return np.concatenate([weights[:1].real, weights.imag / step])
 
 
 def wachspress_from_distances(polygon: Polygon, points: Tensor) -> Tensor:

@@ -154,11 +154,19 @@ class Arc(Curve):
         half = np.asarray(t)[..., None] * self.sweep / 2
         return self._start + 2 * np.sin(half) * self._across(self.first + half)
 
-    def _across(self, angle: np.ndarray) -> np.ndarray:
+    def _across(self, angle: Any) -> np.ndarray:
         return np.cos(angle) * self.axes[1] - np.sin(angle) * self.axes[0]
 
     def velocity(self, t: Any) -> np.ndarray:
         return self.sweep * self._across(self.first + np.asarray(t)[..., None] * self.sweep)
+
+    def reaching(self, direction: np.ndarray, origin: np.ndarray, places: np.ndarray, span: np.ndarray) -> np.ndarray:
+        """With w the tangent of half the angle from the span's start, this is a quadratic in w."""
+        angle = self.first + span[0] * self.sweep
+        rise, drop = self._across(angle) @ direction, self._across(angle + pi / 2) @ direction
+        rest = places - (self.at(span[0]) - origin) @ direction
+        root = np.sqrt(np.maximum(rise**2 + rest * (2 * drop - rest), 0))
+        return np.asarray(span[0] + 2 * np.arctan(rest / (rise + np.copysign(root, rise))) / self.sweep)
 
     def moved(self, matrix: np.ndarray, old: np.ndarray, new: np.ndarray) -> "Arc":
         return replace(self, centre=new + (self.centre - old) @ matrix, axes=self.axes @ matrix)

@@ -249,7 +249,11 @@ class Partition:
             plans.append((segment, point))
         length = float(np.hypot(*(plans[0][1] - plans[1][1])))
         reach = snap * min(length, 2 * heights.max(), -2 * heights.min())
-        start, end = (self._node_near(segment, point, reach) for segment, point in plans)
+        start, ((a, b), point) = self._node_near(*plans[0], reach), plans[1]
+        if (a, b) not in self.owner:  # it is the twin of the first, and was parted with it
+            middle = cycle[(cycle.index(a) + 1) % len(cycle)]
+            a, b = (a, middle) if (point - self.nodes[middle]) @ np.subtract(*self.at((a, b))) > 0 else (middle, b)
+        end = self._node_near((a, b), point, max(reach, self.tolerance * bool(self.twins)))
         if (start, end) in self.bends or (end, start) in self.bends or start == end:
             return None
         halves = self.divide(cell, start, end)

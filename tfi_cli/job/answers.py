@@ -78,7 +78,8 @@ def _overview(model: Solved) -> dict[str, Any]:
     least, most = value_range(field)
     points = [list(reading.point or ()) for reading in (least, most)]
     overview = {"setting": setting, "range": [least.value, most.value], "range_points": points}
-    if (found := flows(field, least.value + 0.6 * (most.value - least.value))) is None:
+    finite = [reading.value for reading in (least, most) if isfinite(reading.value)] or [1.0]
+    if (found := flows(field, 0.4 * finite[0] + 0.6 * finite[-1])) is None:
         return overview
     return overview | {
         "flows": {name: part.value for name, part in found.parts.items()},

@@ -11,7 +11,8 @@ from torch import Tensor
 
 from tfi_cli.formula.program import Program
 from tfi_cli.formula.switches import anchored, can_jump, is_spatial
-from tfi_cli.formula.symbols import EIGENVALUE, FIELD, NORMAL, OBSERVED, PLACE, SECOND, U_N, U_X, U_Y, U
+from tfi_cli.formula.symbols import EIGENVALUE, FIELD, NORMAL, OBSERVED, PLACE, SECOND, U_N, U_X, U_Y, U, X, Y
+from tfi_cli.geometry.partition import Partition, Segment
 from tfi_cli.geometry.polygon import Polygon
 from tfi_cli.jet import Order
 from tfi_cli.precise.features import sharp_parts
@@ -55,17 +56,15 @@ class Equations:
     def _shift(self) -> dict[Expr, Expr]:
         return shifted_by(self.problem.fundamental) if self.problem.sources else {}
 
-    @cached_property
-    def _inner_shift(self) -> dict[Expr, Expr]:
-        """Inside the domain the fundamental solution often cancels."""
-        return self._shift if self.problem.sources_leave_a_trace else {}
-
     def compiled(self, expression: Expr) -> Form:
         return compile_form(expression, self.numbers)
 
     @cached_property
     def equation(self) -> Expr:
-        return anchored(self.problem.equation).xreplace(self._inner_shift)
+        equation = anchored(self.problem.equation)
+        if any(equation.diff(symbol).has(X, Y, *PLACE[3:]) for symbol in SECOND):
+            return equation.xreplace(self._shift)
+        return equation.xreplace({symbol: self._shift[symbol] for symbol in FIELD[:3] if self._shift})
 
     @cached_property
     def interior(self) -> Form:
@@ -84,14 +83,25 @@ class Equations:
         determinant = sympy.S(xx * yy - xy * yx)
         if not (can_jump(x) or can_jump(y)) and (nonlinear or (determinant.is_Number and determinant <= 0)):
             x, y = U_X, U_Y
-        return anchored(x).xreplace(self._inner_shift), anchored(y).xreplace(self._inner_shift)
+        return anchored(x), anchored(y)
 
     @cached_property
-    def across(self) -> tuple[Form, Form]:
-        """The value and the outward flux."""
-        return self.compiled(U.xreplace(self._inner_shift)), self.compiled(
-            self.flux[0] * NORMAL[0] + self.flux[1] * NORMAL[1]
-        )
+    def _across(self) -> list[tuple[Form, Form]]:
+        matched = U, self.flux[0] * NORMAL[0] + self.flux[1] * NORMAL[1]
+        return [
+            (self.compiled(matched[0].xreplace(s)), self.compiled(matched[1].xreplace(s))) for s in ({}, self._shift)
+        ]
+
+    def across(self, partition: Partition, cut: Segment) -> tuple[Form, Form]:
+        """The value and the outward flux. A fundamental solution cancels, except on a wall or a periodic edge."""
+        cells = self.problem.cells
+        return self._across[cut in partition.twins or (bool(cells.walls) and set(cells.wells).isdisjoint(cut))]
+
+    @cached_property
+    def sharp(self) -> tuple[Expr, ...]:
+        """The parts of the equation that can hide a feature. A point source at a node has functions of its own."""
+        placed = len(self.problem.cells.wells) == len(self.problem.sources)
+        return sharp_parts(anchored(self.problem.equation) if placed else self.equation)
 
     @cached_property
     def conductivity(self) -> Program:

@@ -112,8 +112,8 @@ class Piece:
             return found
 
         self.hidden, rules, rim = [], [tensor_rule(self.polygon, self.grid + 1, self.powers)], {}
-        for corners in self.polygon.vertices[quadrilaterals(self.polygon)] if sharp_parts(equations.equation) else ():
-            rules.append(Rule(*hidden(sharp_parts(equations.equation), corners, 0).on(corners)).onto(self.polygon))
+        for corners in self.polygon.vertices[quadrilaterals(self.polygon)] if equations.sharp else ():
+            rules.append(Rule(*hidden(equations.sharp, corners, 0).on(corners)).onto(self.polygon))
         for block in (block for block in self.rows.blocks if block.kind != "flux"):
             count, *powers = self.counts[segment := block.segment]
             ends = np.array([end for end, node in enumerate(partition.oriented(segment)) if node not in jumps], float)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -113,8 +114,9 @@ class Rows:
             groups.setdefault((equations.compiled(equations.residuals[partition.edges[segment]]), "edge"), []).append(
                 segment
             )
-        if cuts := [segment for segment in rim if segment not in partition.edges]:
-            groups |= dict.fromkeys(zip(equations.across, ("value", "flux"), strict=True), cuts)
+        cuts = [segment for segment in rim if segment not in partition.edges]
+        for (i, kind), cut in product(enumerate(["value", "flux"]), cuts):
+            groups.setdefault((equations.across(partition, cut)[i], kind), []).append(cut)
         laid = {segment: _laid_out(partition, segment, nodes) for segment, nodes in rim.items()}
         places = {segment: _place(equations, partition, segment, laid[segment][0], material) for segment in rim}
         for cut in cuts:
@@ -201,7 +203,7 @@ class Rows:
             rows, length = block.rows, block.length
             (n_x, n_y), stretched = self.place[6:, rows].numpy(), np.hypot(*(matrix @ (block.ends[1] - block.ends[0])))
             outward = n_x * mix.numpy()[1, rows] + n_y * mix.numpy()[2, rows]
-            by_flux = np.abs(outward) + 1e-6 * drift[rows]
+            by_flux = np.maximum(np.abs(outward), 1e-6 * drift[rows])
             by_flux *= RIM_WAVENUMBER * length / stretched**2
             magnitudes[rows] = tamed(_positive(slopes[0, rows] + by_flux), rows)
             energies[rows] = k[rows] * max(stretched**2 / area, 1) / length

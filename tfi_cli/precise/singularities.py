@@ -1,5 +1,6 @@
 """The search for singular points: corners, changes of condition, junctions, point sources and hollows."""
 
+from collections.abc import Iterator
 from math import pi
 
 import numpy as np
@@ -15,6 +16,7 @@ from tfi_cli.precise.equations import Equations, anchor_of, place_of
 from tfi_cli.precise.rows import edge_place
 from tfi_cli.precise.vertices import HOLLOW, Vertices
 from tfi_cli.problem.cells import Cells
+from tfi_cli.problem.conditions import Periodic
 from tfi_cli.problem.start import data_size
 from tfi_cli.problem.statement import Problem
 
@@ -94,6 +96,17 @@ def _hollows(problem: Problem) -> list[list[float]]:
                 behind = bend.path[i] + bend.directions[i, ::-1] * [-1, 1] / curvatures[i] / 2
                 found.append([*behind.tolist(), 1 / sharpness[i] / 4])
     return found
+
+
+def _images(problem: Problem) -> Iterator[list[float]]:
+    """(x, y, size) of each point source as the nearest edge mirrors it, and as periodic edges repeat it."""
+    domain = problem.domain
+    for point in (np.array(source[1:], dtype=float) for source in problem.sources if source.is_fixed):
+        repeated = [point + sign * shift for shift in problem.periods.values() for sign in (1, -1)]
+        (edge,), (foot,) = domain.nearest(point[None])
+        for image in repeated + [2 * foot - point] * (not isinstance(problem.conditions[edge], Periodic)):
+            if (gap := float(np.hypot(*(domain.nearest(image[None])[1][0] - image)))) < domain.width / 4:
+                yield [*image.tolist(), gap / 2]
 
 
 def _ends(equations: Equations, segments: list[Segment], end: int, numbers: Tensor) -> np.ndarray:
@@ -199,4 +212,4 @@ def find_vertices(equations: Equations, numbers: Tensor) -> Vertices:
         jumps,
         frozenset(curved),
     )
-    return found.with_spots(_hollows(problem), HOLLOW)
+    return found.with_spots([*_hollows(problem), *_images(problem)], HOLLOW)

@@ -10,7 +10,7 @@ import shapely
 
 from tfi_cli.geometry.polygon import Polygon
 
-PEAK, HOLLOW = -1, -2  # in place of a node: a peak of a formula, and the centre of a curve's curvature
+PEAK, HOLLOW = -1, -2  # in place of a node: a peak of a formula, and a pole outside the domain or the material
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,6 +24,10 @@ class Source(NamedTuple):
     x: Expr
     y: Expr
 
+    @property
+    def is_fixed(self) -> bool:
+        return bool(self.x.is_Number and self.y.is_Number)
+
     def xreplace(self, values: Mapping[Symbol, Expr]) -> "Source":
         return Source(*(sympy.sympify(part.xreplace(values)) for part in self))
 

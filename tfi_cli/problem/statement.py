@@ -212,15 +212,15 @@ class Problem:
     @cached_property
     def cells(self) -> Cells:
         formulas = [self.equation, *self.flux]
-        fixed = np.array([x.is_Number and y.is_Number for _, x, y in self.sources], dtype=bool)
+        fixed = np.array([source.is_fixed for source in self.sources], dtype=bool)
         sources = self.source_points[fixed & self.sources_leave_a_trace]
         return cut_into_cells(self.domain, formulas, self.conditions, self.regions, self.periods, sources)
 
     @cached_property
     def sources_leave_a_trace(self) -> bool:
-        """Whether the fundamental solution fails to solve the equation, or to meet the conditions across cuts."""
+        """Whether the fundamental solution fails to solve the equation."""
         varying = any(self.equation.diff(symbol).has(X, Y) for symbol in SECOND)
-        return bool(self.sources) and (varying or self.equation.has(*FIELD[:3]) or bool(self.periods))
+        return bool(self.sources) and (varying or self.equation.has(*FIELD[:3]))
 
     @cached_property
     def polygon(self) -> Polygon:
