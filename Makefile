@@ -45,11 +45,14 @@ sweep: install ## Compare preset=precise with finite elements on random polygons
 domains: .venv-peers/installed ## Compare preset=precise with NGSolve on random domains with holes and materials
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 .venv-peers/bin/python -m benchmarks.domains $(ARGS)
 
+optimizers: install ## Compare the optimizers of deep networks, and exact edges with a penalty
+	$(BIN)/python -m benchmarks.optimizers $(ARGS)
+
 coverage: install ## Count how often the standard errors of 200 noisy fits cover the truth
 	$(BIN)/python -m benchmarks.coverage $(ARGS)
 
 gallery: install ## Redraw the figures of docs/gallery.md
-	$(BIN)/python -m benchmarks.gallery
+	$(BIN)/python -m benchmarks.gallery $(ARGS)
 
 bench: bench-step bench-peers bench-pieces ## The timings below; use an idle machine
 

@@ -38,6 +38,11 @@ output_dir: null          # by default runs/<name>/<time>, or sweeps/<time>
 overwrite: false          # replace a run that is already in output_dir
 plots: true
 checkpoint_seconds: 30
+log_every: null           # epochs between a deep network's logs of its error and its held-out loss
+resampling:               # of a deep network's points
+  every: null             # epochs
+  by: sampler             # or residual
+init_from: null           # a run whose deep network to start from
 
 hydra:
   output_subdir: null

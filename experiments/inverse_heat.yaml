@@ -1,5 +1,6 @@
 # Find a quadratic heat source from 1,000 temperatures, which finite elements computed for 60*(x + y).
 defaults:
+  - preset: paper
   - override /sampler: delaunay
 geometry:
   vertices: [[0, 0], [1, 0], [1, 0.5], [0.5, 1], [0, 0.5]]
@@ -12,6 +13,7 @@ data: {file: data/inverse_heat.csv, weight: 1.0e+5}
 reference:
   unknowns: {a0: 0, a1: 60, a2: 60, a3: 0, a4: 0, a5: 0}
 
+trial: {scale: 1.0}
 network: {width: 20, depth: 4}
 sampler: {points: 1791}
 optimizer:

@@ -1,5 +1,6 @@
 # Five oscillations on each edge, which die out within a thin layer.
 defaults:
+  - preset: paper
   - override /sampler: delaunay
 geometry:
   vertices: [[0, 0], [1, 0], [1, 1], [0, 1]]
@@ -9,6 +10,7 @@ pde:
   equation: lap(u) = 0
 exact: (sin(10*pi*x)*cosh(10*pi*(y - 1/2)) + sin(10*pi*y)*cosh(10*pi*(x - 1/2)))/cosh(5*pi)
 
+trial: {scale: 1.0}
 network: {width: 40, depth: 4}
 sampler: {points: 18000, refinement: 1, band: 0.1}
 optimizer:

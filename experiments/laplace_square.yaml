@@ -1,4 +1,6 @@
 # Laplace's equation on the unit square, the paper's first example.
+defaults:
+  - preset: paper
 geometry:
   vertices: [[0, 0], [1, 0], [1, 1], [0, 1]]
 boundary:
@@ -7,6 +9,7 @@ pde:
   equation: lap(u) = 0
 exact: sinh(pi*y)*sin(pi*x)/sinh(pi)
 
+trial: {scale: 1.0}
 network: {width: 20, depth: 2}
 sampler: {points: 100, delta: 1.0e-4}
 optimizer:

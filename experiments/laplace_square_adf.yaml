@@ -2,3 +2,4 @@
 defaults:
   - laplace_square
   - override /trial: adf
+trial: {scale: 1.0}

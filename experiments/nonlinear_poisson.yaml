@@ -1,5 +1,6 @@
 # A nonlinear Poisson equation with a manufactured solution.
 defaults:
+  - preset: paper
   - override /sampler: delaunay
 geometry:
   vertices: [[0, 0], [1, 0], [1, 1], [0, 1]]
@@ -9,6 +10,7 @@ pde:
   equation: lap(u) - exp(u) = lap(exact) - exp(exact)
 exact: 1 + sin(4*pi*x)*cos(4*pi*y)
 
+trial: {scale: 1.0}
 network: {width: 30, depth: 2}
 sampler: {points: 5046}
 optimizer:

@@ -1,6 +1,6 @@
 """The Python interface: `solve`, `load` and `trial_function`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -24,11 +24,14 @@ from tfi_cli.formula.fields import speaking_of
 from tfi_cli.jet import Order
 from tfi_cli.job.execute import reopen, start
 from tfi_cli.job.predict import Predictor
+from tfi_cli.precise.harmonic import harmonic_coordinates
 from tfi_cli.problem.checks import check_smooth_edges
 from tfi_cli.problem.conditions import Given
 from tfi_cli.progress import Observer, Solved
 from tfi_cli.runs.folder import RunFolder
-from tfi_cli.trial.standalone import PolygonTrial
+from tfi_cli.trial.functions import needs_harmonic
+from tfi_cli.trial.inputs import Inputs
+from tfi_cli.trial.standalone import KIND, PolygonTrial
 
 __all__ = ["Solution", "load", "solve", "trial_function"]
 
@@ -150,22 +153,35 @@ def load(run: str | PathLike[str], trust: bool = False) -> Solution:
 
 
 @plain_torch()
-def trial_function(network: nn.Module, vertices: Any, boundary: Any = 0) -> nn.Module:
+def trial_function(network: nn.Module | Callable[[int], nn.Module], vertices: Any, boundary: Any = 0) -> nn.Module:
     """g + N - L[N] as a module from points (..., 2) to u (...), for your own training loop.
 
-    `network` maps the Wachspress coordinates (M, n) to (M,) or (M, 1). `boundary` is one entry or one for each edge:
-    a number, a formula, or a torch function from points (M, 2) to (M,). An edge with `u_n = ...` is left free.
+    `vertices` may also be a whole geometry section, and `boundary` a whole boundary section. Otherwise that is one
+    entry or one for each edge: a number, a formula, or a torch function from points (M, 2) to (M,). An edge with
+    `u_n = ...` is left free.
+
+    `network` maps its inputs (M, n) to (M,) or (M, 1). On a polygon they are the coordinates, one for each vertex. A
+    function from their number to a network may be given instead, and then gets fewer if there are many vertices.
     """
     entries = list(boundary) if isinstance(boundary, list | tuple) else [boundary]
     texts = [0 if callable(entry) else _plain(entry) for entry in entries]
-    section = {"edges": texts} if isinstance(boundary, list | tuple) else {"value": texts[0]}
-    config = {"geometry": {"vertices": _plain(vertices)}, "boundary": section, "pde": {"equation": "lap(u) = 0"}}
+    section: Any = {"edges": texts} if isinstance(boundary, list | tuple) else {"value": texts[0]}
+    section = texts[0] if isinstance(boundary, Mapping) and "file" not in boundary else section
+    geometry = _plain(vertices) if isinstance(vertices, Mapping) else {"vertices": _plain(vertices)}
+    config = {"geometry": geometry, "boundary": section, "pde": {"equation": "lap(u) = 0"}}
     problem = build_problem(settings_from(config | dict.fromkeys(GROUPS[3:])))
     check_smooth_edges(problem)
-    functions = [entries[(int(label) - 1) % len(entries)] for label in problem.labels]
+    if problem.periods:
+        raise InputError("boundary: a trial function takes no periodic edges. Give them other conditions.")
+    listed = isinstance(boundary, list | tuple)
+    functions = [entries[int(label) - 1] if listed else boundary for label in problem.labels]
     if any(map(callable, entries)) and len(entries) > len(functions):
         raise InputError(
             "vertices: one lies in the middle of a straight side. Remove it, and give that side one function."
         )
     conditions = [Given(f) if callable(f) else c for f, c in zip(functions, problem.conditions, strict=True)]
-    return PolygonTrial(replace(problem, conditions=tuple(conditions)), network)
+    problem = replace(problem, conditions=tuple(conditions))
+    harmonic = harmonic_coordinates(problem) if needs_harmonic(problem, KIND) else None
+    if isinstance(network, nn.Module):
+        return PolygonTrial(problem, network, harmonic, "all")
+    return PolygonTrial(problem, network(len(Inputs.of(problem.cornered.shape, "auto"))), harmonic, "auto")

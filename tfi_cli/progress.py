@@ -71,3 +71,4 @@ class Outcome:
     failed: bool = False
     warnings: tuple[str, ...] = ()
     fit: Fit | None = None
+    held_out: float | None = None  # the loss on points that a deep network was not trained on

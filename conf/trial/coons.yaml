@@ -2,4 +2,5 @@
 _target_: tfi_cli.trial.functions.Coons
 corners: false
 jumps: false
-scale: 1.0
+scale: null
+inputs: auto

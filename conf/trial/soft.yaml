@@ -2,4 +2,5 @@
 _target_: tfi_cli.trial.functions.Soft
 penalty: 100
 corners: false
-scale: 1.0
+scale: null
+inputs: auto

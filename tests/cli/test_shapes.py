@@ -45,4 +45,6 @@ def test_a_run_keeps_its_drawing_and_names_its_units(tfi):
     words = ["geometry.file=part.dxf", "boundary={value: x}", "pde=laplace", "tolerance=1e-3", "plots=false"]
     assert "nothing is converted" in tfi("run", *words, "output_dir=run").out
     Path("part.dxf").unlink()
-    assert [row["u"] - row["x"] for row in tfi("predict", "run", "--grid", 6).rows()][:5] == pytest.approx([0] * 5, abs=1e-8)
+    assert [row["u"] - row["x"] for row in tfi("predict", "run", "--grid", 6).rows()][:5] == pytest.approx(
+        [0] * 5, abs=1e-8
+    )

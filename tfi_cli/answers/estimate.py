@@ -1,14 +1,18 @@
 """The error estimate of a deep network: its distance from an independent precise solve, plus that solve's estimate."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from heapq import nlargest
 from math import inf
 
 import torch
+from torch import Tensor
 
+from tfi_cli.answers.metrics import Reference
 from tfi_cli.answers.unknowns import are_independent, disputed
-from tfi_cli.geometry.mesh import fan
+from tfi_cli.geometry.mesh import fans
+from tfi_cli.geometry.samplers import Sobol, sample_cells
 from tfi_cli.jet import Order
 from tfi_cli.precise.forward import RESONANCE
 from tfi_cli.precise.growth import CONVERGED
@@ -28,24 +32,65 @@ SCANNED = 32  # values of the parameters, for each parameter
 def _eigenvalue_error(member: Problem, found: float, expected: float) -> float:
     parts = linear_parts(member)
     assert parts is not None
-    unit = float(sampled(member, parts.conductivity[0] / parts.mass).mean()) / member.polygon.diameter**2
+    unit = float(sampled(member, parts.conductivity[0] / parts.mass).mean()) / member.domain.diameter**2
     return abs(found - expected) / max(abs(expected), unit)
 
 
-def _against_rival(model: Solved, setting: Setting) -> Outcome:
+@lru_cache(maxsize=32)
+def _rival(member: Problem, tolerance: float) -> Outcome:
+    return solve_precisely(member, replace(QUICK, tolerance=tolerance), Observer(), None)
+
+
+def has_a_rival(problem: Problem) -> bool:
+    return problem.second_order and not (problem.parameters and problem.unknowns)
+
+
+def rival_reference(member: Problem) -> Reference | None:
+    """For the error curves of a problem that has no other."""
+    rival = _rival(member, QUICK.tolerance)
+    if (model := rival.model) is None or member.modes or rival.failed or not (rival.relative or 0) <= FAILING_ERROR:
+        return None
+    return lambda points: model.jet(points, Order.GRADIENT, {}).data
+
+
+def judge(problem: Problem, tolerance: float) -> Callable[[Solved], bool]:
+    """Whether a model will meet the tolerance. A few points rule most out; all are tried only for one that passes."""
+
+    @lru_cache
+    def sampled_rival() -> tuple[Tensor, Tensor] | None:
+        member = problem.at(problem.test_settings()[0])
+        if (rival := _rival(member, min(QUICK.tolerance, tolerance / 5)).model) is None:
+            return None
+        points = torch.tensor(fans(member.cells.partition.polygons(), 300).points)
+        return points, rival.jet(points, Order.VALUE, {}).value
+
+    def is_good(model: Solved) -> bool:
+        if problem.modes or (known := sampled_rival()) is None:
+            return False
+        miss = (model.jet(known[0], Order.VALUE, problem.test_settings()[0]).value - known[1]).abs().max()
+        if not BETWEEN_POINTS * miss <= tolerance * known[1].abs().max():
+            return False
+        relative = with_estimate(Outcome(model, 0.0, ""), tolerance).relative
+        return relative is not None and relative <= tolerance
+
+    return is_good
+
+
+def _against_rival(model: Solved, setting: Setting, wanted: float | None) -> Outcome:
     """The rival's outcome, with estimates that are now the model's."""
-    member, recipe = model.problem.at(setting), QUICK
-    points = torch.tensor(fan(member.polygon, 10_000).points)
+    member, first = model.problem.at(setting), min(QUICK.tolerance, (wanted or 1) / 5)
+    tolerance = first
+    points = torch.tensor(fans(member.cells.partition.polygons(), 10_000).points)
     u = model.jet(points, Order.VALUE, setting).value
     while True:
-        rival = solve_precisely(member, recipe, Observer(), None)
+        rival = _rival(member, tolerance)
         if rival.model is None or rival.estimate is None or rival.relative is None or rival.relative > FAILING_ERROR:
             return replace(rival, estimate=None, relative=None)
         v = rival.model.jet(points, Order.VALUE, {}).value
         distance, peak = float((u - v).abs().max()), float(v.abs().max()) or 1.0
-        if rival.estimate < distance / 3 or rival.reason != CONVERGED or recipe is not QUICK:
+        if rival.estimate < distance / 3 or rival.reason != CONVERGED or tolerance != first:
             break
-        recipe = replace(recipe, tolerance=max(distance / peak / 5, 1e-12))  # once more, as finely as is needed
+        tolerance = min(max(distance / peak / 5, 1e-12), first / 2)  # once more, as finely as is needed
     estimate = BETWEEN_POINTS * distance + rival.estimate
     if member.modes:
         relative = _eigenvalue_error(member, model.eigenvalues[0], rival.model.eigenvalues[0]) + rival.relative
@@ -56,9 +101,10 @@ def _against_rival(model: Solved, setting: Setting) -> Outcome:
 def _residual(model: Solved, setting: Setting) -> float:
     """The mean residual of the equation, in the units of u."""
     member = model.problem.at(setting)
-    form, points = compile_form(member.equation), torch.tensor(fan(member.polygon.shrunk(0.02), 100).points)
+    cells = member.cells.partition.polygons()
+    form, points = compile_form(member.equation), torch.tensor(sample_cells(Sobol(100, 0.02), cells, 0).points)
     found = form(model.jet(points, form.order, setting).data[form.channels], points.new_empty(0), form.table(points))
-    return float((found.value / form.magnitude(found.slopes, member.polygon.width / 3)).abs().mean().nan_to_num(inf))
+    return float((found.value / form.magnitude(found.slopes, member.domain.width / 3)).abs().mean().nan_to_num(inf))
 
 
 def _settings_to_check(model: Solved) -> list[Setting]:
@@ -80,22 +126,22 @@ def _second_opinion(model: Solved, rival: Solved | None) -> tuple[str, ...]:
     return (f"An independent solve finds {values} instead. Train for longer, or use preset=precise.",)
 
 
-def with_estimate(outcome: Outcome) -> Outcome:
+def with_estimate(outcome: Outcome, tolerance: float | None = None) -> Outcome:
     """Without one where the precise recipe does not reach, or loses its way."""
     if (model := outcome.model) is None:
         return outcome
     problem = model.problem
     if problem.unknowns and not are_independent(model):
         return replace(outcome, reason=UNDETERMINED.format(", ".join(problem.unknowns)), failed=True)
-    if not problem.second_order or (problem.parameters and problem.unknowns):
+    if not has_a_rival(problem):
         return outcome
     estimate = relative = 0.0
     for setting in _settings_to_check(model):
-        rival = _against_rival(model, setting)
+        rival = _against_rival(model, setting, tolerance)
         if rival.failed and rival.reason.startswith((RESONANCE, NOT_DETERMINED)):
             return replace(outcome, reason=rival.reason, failed=True, fit=rival.fit)
         if rival.failed or rival.estimate is None or rival.relative is None:
             return outcome
         estimate, relative = max(rival.estimate, estimate), max(rival.relative, relative)
-    warnings = _second_opinion(model, rival.model)
+    warnings = (*outcome.warnings, *_second_opinion(model, rival.model))
     return replace(outcome, estimate=estimate, relative=relative, warnings=warnings, fit=rival.fit)

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from tfi_cli.geometry.quadrature import corner_rule
+from tfi_cli.geometry.samplers import CornerGauss, sample_cells
 from tfi_cli.problem.statement import Setting
 from tfi_cli.progress import Solved
 from tfi_cli.trial.terms import residual_terms
@@ -11,9 +11,9 @@ from tfi_cli.trial.terms import residual_terms
 
 def sensitivities(model: Solved, setting: Setting) -> list[Tensor]:
     """The derivatives (unknowns, M) of the residual by the unknowns: of the equation, then of each flux condition."""
-    member, slopes = model.problem.at(setting), []
+    member, slopes = model.problem.at(setting).cornered, []
     unknowns = torch.tensor(list(model.unknown_values().values()), dtype=torch.float64)
-    for term in residual_terms(member, corner_rule(member.polygon, 400)):
+    for term in residual_terms(member, sample_cells(CornerGauss(400), member.cells.partition.polygons(), 0)):
         u = model.jet(term.points, term.form.order, setting).data[term.form.channels]
         by_unknowns = term.form(u, unknowns, term.table).by_unknowns
         assert by_unknowns is not None

@@ -55,6 +55,12 @@ def parser_of(command: str) -> argparse.ArgumentParser:
         add("run", metavar="RUN", help="a run folder")
         add("--trust", action="store_true", help="let the folder's config import classes from outside tfi")
     if command == "resume":
+        add(
+            "overrides",
+            nargs="*",
+            metavar="key=value",
+            help="a larger budget or another tolerance, also if it has ended",
+        )
         add("--device", help="go on on another device")
     if command == "predict":
         add("points", nargs="?", help="a table with the columns x and y, and perhaps the parameters")
@@ -75,7 +81,7 @@ COMMANDS = {
     "run": "Solve a bundled experiment or your own problem file.",
     "show": "Check a problem and draw it, without training.",
     "list": "List the experiments and the options of each group.",
-    "resume": "Continue an interrupted run.",
+    "resume": "Continue an interrupted run, or extend a finished one.",
     "predict": "Evaluate a run's solution and its gradient at points.",
     "report": "Summarise a run or a sweep as a table, a CSV file and an HTML page.",
 }

@@ -10,14 +10,19 @@ from os import W_OK, access
 from pathlib import Path
 from typing import Any
 
+from hydra.core.override_parser.overrides_parser import OverridesParser
+
 from tfi_cli.cli.launch.recovery import MULTIRUN, complete
 from tfi_cli.cli.main import EXIT_STATUS
 from tfi_cli.cli.report import conclude
 from tfi_cli.cli.terminal import Display, summarise
+from tfi_cli.config.compose import HYDRA_ERRORS, as_input_error
 from tfi_cli.config.documents import with_paths
+from tfi_cli.config.overrides import for_hydra
 from tfi_cli.config.targets import locate
 from tfi_cli.errors import InputError, SolveError
 from tfi_cli.job.execute import Finished, resume, start
+from tfi_cli.job.extension import extended
 from tfi_cli.runs.comparison import Run, run_folders
 from tfi_cli.runs.folder import CONFIG, TABLES, RunFolder
 from tfi_cli.runs.roster import Entry, Roster
@@ -33,9 +38,19 @@ def _summarise(finished: Finished) -> int:
     return EXIT_STATUS[finished.result["status"]]
 
 
+def _changes(arguments: Namespace) -> dict[str, Any]:
+    try:
+        overrides = OverridesParser.create().parse_overrides([for_hydra(word, False) for word in arguments.overrides])
+    except HYDRA_ERRORS as error:
+        raise as_input_error(error) from None
+    for override in (override for override in overrides if override.is_sweep_override() or override.is_delete()):
+        raise InputError(f"{override.input_line} is not one value. Write key=value.")
+    return {override.key_or_group: override.value() for override in overrides}
+
+
 def _resume(path: Path, arguments: Namespace) -> int:
     with Display() as display:
-        finished = resume(RunFolder.open(path), display, arguments.trust, arguments.device)
+        finished = resume(RunFolder.open(path), display, arguments.trust, arguments.device, _changes(arguments))
     return _summarise(finished)
 
 
@@ -67,7 +82,10 @@ def _begin(entry: Entry, roster: Roster, arguments: Namespace) -> int:
         raise InputError("it is a link to a folder outside the sweep. Remove the link.")
     if path.is_dir():
         _clear_false_start(path, roster)
-    config = with_paths(entry.config, roster.tables.table) | {"output_dir": str(path), "overwrite": False}
+    config = with_paths(extended(entry.config, _changes(arguments), {}), roster.tables.table) | {
+        "output_dir": str(path),
+        "overwrite": False,
+    }
     with Display() as display:
         finished = start(config | ({"device": arguments.device} if arguments.device else {}), display)
     return _summarise(finished)
@@ -94,7 +112,7 @@ def _finish_jobs(roster: Roster, arguments: Namespace) -> int:
     for path, action in jobs:
         if worst != _INTERRUPTED:
             worst = max(worst, _attempt(action, f"{path.name}: "))
-    if not ended:
+    if not ended or arguments.overrides:
         conclude(roster.sweep)
     return worst
 

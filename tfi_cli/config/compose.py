@@ -110,7 +110,7 @@ class Composer(ConfigLoaderImpl):
             document.values.setdefault("name", Path(resolved(chosen["experiment"])).stem)
         else:
             document = Document(dict(DEFAULT_PROBLEM))
-        if "preset" in chosen:
+        if chosen.get("preset", document.preset) != document.preset:  # an experiment keeps its changes to its own
             document.overlay(self.library.read("preset", chosen["preset"]))
         for group in chosen.keys() & set(GROUPS):
             self._switch(document, group, chosen[group])

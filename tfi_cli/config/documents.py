@@ -80,8 +80,11 @@ def with_paths(config: Config, change: Callable[[str], str]) -> Config:
 
 
 def anchored(config: Config, folder: Path) -> Config:
-    """With the paths of tables made absolute."""
-    return with_paths(config, lambda text: absolute(text, folder))
+    """With the paths of tables and of an earlier run made absolute."""
+    config = with_paths(config, lambda text: absolute(text, folder))
+    return config | (
+        {"init_from": absolute(start, folder)} if isinstance(start := config.get("init_from"), str) else {}
+    )
 
 
 def merged(base: Config, top: Config) -> Config:
@@ -97,6 +100,7 @@ class Document:
 
     choices: dict[str, str] = field(default_factory=dict)
     values: Config = field(default_factory=dict)
+    preset: str | None = None  # the last that was chosen
 
     def choose(self, group: str, option: str) -> None:
         if option == "wide" and self.values.get("network") and isinstance(data := self.values.get("data"), dict):
@@ -111,6 +115,8 @@ class Document:
         if set(keys) & set(alternatives := ALTERNATIVES.get(group, ())):
             withdrawn = {key: None for key in alternatives if key not in keys}
             self.values = merged(self.values, {group: withdrawn})
+        if group == "network" and "widths" in keys and self.choices.get(group, "mlp") in ("mlp", "siren"):
+            self.values = merged(self.values, {group: {key: None for key in ("width", "depth") if key not in keys}})
 
     def overlay(self, top: "Document") -> None:
         for group, option in top.choices.items():
@@ -118,7 +124,7 @@ class Document:
         for group, section in top.values.items():
             if group in GROUPS and isinstance(section, dict):
                 self.make_way(group, list(section))
-        self.values = merged(self.values, top.values)
+        self.values, self.preset = merged(self.values, top.values), top.preset or self.preset
 
 
 @dataclass(frozen=True)
@@ -180,6 +186,7 @@ class Library:
                     else str(option)
                 )
                 document.overlay(self.read(group, name, folder if group == "experiment" else Path(), depth + 1))
+                document.preset = name if group == "preset" else document.preset
             elif group in GROUPS or group.startswith("hydra/"):
                 document.choose(group, resolved(str(option)))
             else:

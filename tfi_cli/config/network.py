@@ -41,7 +41,7 @@ def _built(factory: Callable[[int], Any], name: str, inputs: int) -> nn.Module:
         cause = str(error).partition("\n")[0] or type(error).__name__
         raise InputError(
             f"network._target_: {name} fails on inputs of shape (2, {inputs}): {cause.rstrip('.')}. Its inputs are "
-            f"not x and y, but the Wachspress coordinates, one for each vertex, then any parameters: {inputs} here. "
+            f"not x and y, but the coordinates that trial.inputs chooses, then any parameters: {inputs} here. "
             "Take that number first, as in __init__(self, inputs), and start with nn.Linear(inputs, ...)."
         ) from None
     shape = tuple(output.shape) if isinstance(output, torch.Tensor) else f"a {type(output).__name__}"

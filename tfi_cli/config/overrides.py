@@ -9,7 +9,7 @@ from tfi_cli.errors import InputError, brief
 
 _PLAIN = re.compile(r"[\w.+\-/]+|\$\{.*\}|'.*'|\".*\"", re.ASCII)
 _SWEEP = re.compile(r"(choice|range|interval|glob|sort|shuffle|tag|int|float|str|bool)\(.*\)")
-_PATH = re.compile(r"experiment|output_dir|.*\.file|hydra\.(run|sweep)\.dir")
+_PATH = re.compile(r"experiment|output_dir|init_from|.*\.file|hydra\.(run|sweep)\.dir")
 
 
 def quote(text: str) -> str:

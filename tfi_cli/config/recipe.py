@@ -1,6 +1,7 @@
 """From settings to a recipe whose parts fit each other and the problem."""
 
 import re
+from dataclasses import replace
 from typing import Any, get_args
 
 import torch
@@ -9,20 +10,23 @@ from tfi_cli.ambient import machine_bytes
 from tfi_cli.config.compose import Composer
 from tfi_cli.config.documents import RECIPE_GROUPS, Config
 from tfi_cli.config.network import network_factory
-from tfi_cli.config.schema import Settings
+from tfi_cli.config.schema import Resampling, Settings
 from tfi_cli.config.targets import build, locate
 from tfi_cli.errors import InputError, Mistakes, brief
 from tfi_cli.formula.tabulated import worthwhile_tolerance
-from tfi_cli.geometry.samplers import CornerGauss, Quadrature
+from tfi_cli.geometry.samplers import CornerGauss, Delaunay, Grid, MappedGrid, Quadrature
 from tfi_cli.precise.sizes import LeastSquares, Precise
 from tfi_cli.problem.statement import Problem
 from tfi_cli.training.losses import Loss
 from tfi_cli.training.phase import Phase
 from tfi_cli.training.recipe import Deep
+from tfi_cli.training.trainer import Routine
 from tfi_cli.trial.functions import Coons, Soft, Transfinite, TrialKind
 from tfi_cli.trial.waves import Wide
 
 DEFAULT_TOLERANCE = 1e-10
+POINTS_PER_WEIGHT, FEWEST_POINTS, MOST_POINTS = 2, 900, 20_000
+_FIXED = (Grid, MappedGrid, Delaunay, Quadrature, CornerGauss)
 Recipe = Deep | Precise
 
 
@@ -40,11 +44,6 @@ def adapted(config: Config, problem: Problem) -> Config:
     """A first-order equation has no smooth solution for the wide layer, so `precise` hands it to `viscous`."""
     if problem.second_order or config["network"].get("_target_") != "tfi_cli.trial.waves.Wide":
         return config
-    if not problem.at(problem.typical_setting()).domain.is_convex:
-        raise InputError(
-            "geometry: a first-order equation is solved by one deep network, which needs a strictly convex polygon. "
-            "Change the shape, or add a small diffusion such as -0.01*lap(u)."
-        )
     precise, viscous = (Composer().compose([f"preset={name}"]) for name in ("precise", "viscous"))
     for group in RECIPE_GROUPS:
         if config[group] != precise[group]:
@@ -81,6 +80,12 @@ def _precise(settings: Settings, problem: Problem, parts: dict[str, Any], device
     faults = {
         "trial: the precise recipe needs tfi or coons": not isinstance(parts["kind"], Transfinite | Coons),
         "trial.scale: the wide layer scales itself": parts["kind"].scale not in (None, 1),
+        "trial.coordinates: the pieces are lifted without harmonic ones": getattr(parts["kind"], "coordinates", "")
+        == "harmonic",
+        "trial.inputs: the wide layer sees x and y": parts["kind"].inputs != "auto",
+        "resampling: the precise recipe refines instead": settings.resampling != Resampling(),
+        "log_every: the precise recipe logs every solve": settings.log_every is not None,
+        "init_from: the precise recipe needs no start": settings.init_from is not None,
         f"dtype: the precise recipe needs float64, not {settings.dtype}": settings.dtype != "float64",
         "parameter_samples: the precise recipe chooses them itself": settings.parameter_samples is not None,
         "unknowns: the precise recipe takes parameters or unknowns, not both": problem.parameters and problem.unknowns,
@@ -113,6 +118,14 @@ def _loss(settings: Settings, problem: Problem, kind: TrialKind, sampler: Any) -
         raise InputError(f"guess: a deep network takes only a number, with flux edges, not {problem.guess}. Remove it.")
     if settings.parameter_samples and not problem.parameters:
         raise InputError(f"parameter_samples: {settings.parameter_samples}, but there are no parameters. Remove it.")
+    if (resampling := settings.resampling).every is None and resampling.by != "sampler":
+        raise InputError(f"resampling.by: {resampling.by}, but resampling.every is not set. Give a number of epochs.")
+    if resampling.every and resampling.by == "residual" and ritz:
+        raise InputError("resampling.by: residual would spoil the quadrature of an energy. Use collocation.")
+    if resampling.every and resampling.by == "sampler" and isinstance(sampler, _FIXED):
+        raise InputError(
+            "resampling.every: this sampler always gives the same points. Use sampler=lhs, sobol or random."
+        )
     samples = settings.parameter_samples or {1: 11, 2: 6}.get(len(problem.parameters), 3)
     return Loss(sampler, settings.seed, ritz, samples)
 
@@ -157,6 +170,11 @@ def build_recipe(settings: Settings, problem: Problem, trusted: bool = True) -> 
         parts = {"kind": kind, "wide": network, "sampler": sampler, "optimizer": optimizer}
         return _precise(settings, problem, parts, device)
     loss, dtype = _loss(settings, problem, kind, sampler), getattr(torch, settings.dtype)
-    recipe = Deep(kind, network, loss, _phases(optimizer), settings.tolerance, device, dtype)
+    routine = Routine(settings.log_every, settings.resampling.every, settings.resampling.by == "residual")
+    recipe = Deep(kind, network, loss, _phases(optimizer), settings.tolerance, device, dtype, routine)
+    if isinstance(sampler, Grid) and sampler.points is None:
+        weights = sum(parameter.numel() for parameter in recipe.fresh_network(problem).parameters())
+        count = min(max(POINTS_PER_WEIGHT * weights, FEWEST_POINTS), MOST_POINTS) // (3 if problem.parameters else 1)
+        recipe = replace(recipe, loss=replace(loss, sampler=replace(sampler, points=count)))
     _check_memory(recipe, problem)
     return recipe

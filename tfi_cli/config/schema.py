@@ -97,6 +97,14 @@ class ReferenceSettings:
 
 
 @dataclass(frozen=True)
+class Resampling:
+    """New points `every` so many epochs, drawn `by` the sampler or where the residual is large."""
+
+    every: Annotated[int, Range(1)] | None = None
+    by: Literal["sampler", "residual"] = "sampler"
+
+
+@dataclass(frozen=True)
 class Settings:
     """The whole config. conf/config.yaml explains the keys."""
 
@@ -129,6 +137,9 @@ class Settings:
     output_dir: str | None = None
     overwrite: bool = False
     plots: bool = True
+    log_every: Annotated[int, Range(1)] | None = None
+    resampling: Resampling = Resampling()
+    init_from: str | None = None
     checkpoint_seconds: Annotated[float, Range(0)] = 30.0
 
 
@@ -156,6 +167,10 @@ def convert(value: Any, kind: Any, key: str, places: Places = _NOWHERE) -> Any:
                 _refuse(key, value, bounds)
     elif origin is Literal and value not in inner:
         _refuse(key, value, " or ".join(map(str, inner)))
+    elif origin is list and inner and get_origin(inner[0]) is Annotated:
+        if not isinstance(value, list) or not 1 <= len(value) <= 32:
+            _refuse(key, value, "a list of 1 to 32 entries")
+        return [convert(item, inner[0], key) for item in value]
     elif origin is dict or (is_dataclass(kind) and not is_dataclass(value)):
         if not isinstance(value, dict | None):
             _refuse(key, value, "a mapping of keys to values")

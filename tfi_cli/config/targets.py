@@ -21,13 +21,15 @@ from tfi_cli.training.phase import in_order
 OWN = frozenset(
     f"tfi_cli.{module}.{name}"
     for module, names in {
-        "geometry.samplers": "Grid MappedGrid Delaunay Random Sobol Quadrature CornerGauss",
+        "geometry.samplers": "Grid MappedGrid Delaunay Random Sobol LatinHypercube Quadrature CornerGauss",
         "trial.networks": "MLP Siren",
         "trial.waves": "Wide",
         "trial.functions": "Transfinite Coons Distance Soft",
         "training.phase": "in_order",
         "training.adam": "Adam",
         "training.lbfgs": "LBFGS",
+        "training.broyden": "Broyden",
+        "training.soap": "SOAP",
         "training.levenberg": "GaussNewton",
         "training.sizes": "LeastSquares",
     }.items()

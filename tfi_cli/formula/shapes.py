@@ -134,3 +134,17 @@ def shape_of(loop: Loop) -> Domain:
     points = np.reshape([[real(x), real(y)] for x, y in loop.vertices], (-1, 2))
     curves = {i: bow.curve(points[i], points[(i + 1) % len(points)]) for i, bow in loop.bows}
     return Domain((points,), {i: curve for i, curve in curves.items() if curve is not None})
+
+
+def divided(loop: Loop, count: int) -> Loop:
+    """A loop of numbers, with each edge in so many equal parts."""
+    if count == 1:
+        return loop
+    shape, t = shape_of(loop), np.arange(count + 1) / count
+    points = np.concatenate([shape.rim(edge, t[:-1])[0] for edge in range(len(shape))])
+    bows = [
+        (edge * count + i, Bow(dict(loop.bows)[edge].key, "drawn", drawn=curve.part(t[i], t[i + 1])))
+        for edge, curve in shape.curves.items()
+        for i in range(count)
+    ]
+    return Loop(tuple((sympy.Float(x), sympy.Float(y)) for x, y in points.tolist()), tuple(bows))

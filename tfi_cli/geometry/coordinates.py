@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import lru_cache, reduce
 from itertools import accumulate
 from operator import mul
+from typing import Any
 
 import numpy as np
 import torch
@@ -12,7 +13,8 @@ from torch import Tensor
 from tfi_cli.geometry.polygon import Polygon, cross, like
 from tfi_cli.jet import Jet, Order, autograd_jet
 
-Coordinates = Callable[[Polygon, Tensor, Order], Jet]
+Coordinates = Callable[[Any, Tensor, Order], Jet]
+"""From a shape that has them, and points."""
 
 
 def _corner_sines(polygon: Polygon) -> np.ndarray:

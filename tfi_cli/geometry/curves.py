@@ -8,9 +8,11 @@ from math import pi
 from typing import Any, NamedTuple
 
 import numpy as np
+import torch
 from numpy.polynomial import chebyshev
+from torch import Tensor
 
-from tfi_cli.geometry.polygon import cross, turn_between
+from tfi_cli.geometry.polygon import cross, like, turn_between
 
 STEP = pi / 90  # the most that a curve turns between two of its stations
 TERMS, NARROWEST = 24, 2.0**-11  # of a series, and of its panels
@@ -34,6 +36,10 @@ class Curve(ABC):
 
     @abstractmethod
     def at(self, t: Any) -> np.ndarray: ...
+
+    @abstractmethod
+    def along(self, t: Tensor) -> Tensor:
+        """`at`, for autograd."""
 
     @abstractmethod
     def velocity(self, t: Any) -> np.ndarray: ...
@@ -61,6 +67,9 @@ class Curve(ABC):
         """Of unit length."""
         velocity = self.velocity(t)
         return velocity / np.linalg.norm(velocity, axis=-1, keepdims=True)
+
+    def part(self, first: float, last: float) -> "Curve":
+        return Series.of(lambda t: self.at(first + (last - first) * t))
 
     def between(self, start: np.ndarray, end: np.ndarray) -> "Curve":
         """Turned and scaled, so that it ends exactly at two points that it nearly does."""
@@ -154,6 +163,15 @@ class Arc(Curve):
         half = np.asarray(t)[..., None] * self.sweep / 2
         return self._start + 2 * np.sin(half) * self._across(self.first + half)
 
+    def along(self, t: Tensor) -> Tensor:
+        half, axes = t[..., None] * self.sweep / 2, like(self.axes, t)
+        return like(self._start, t) + 2 * half.sin() * (
+            (self.first + half).cos() * axes[1] - (self.first + half).sin() * axes[0]
+        )
+
+    def part(self, first: float, last: float) -> "Arc":
+        return replace(self, first=self.first + first * self.sweep, sweep=(last - first) * self.sweep)
+
     def _across(self, angle: Any) -> np.ndarray:
         return np.cos(angle) * self.axes[1] - np.sin(angle) * self.axes[0]
 
@@ -226,6 +244,16 @@ class Series(Curve):
 
     def at(self, t: Any) -> np.ndarray:
         return self._sum(self.coefficients, t)
+
+    def along(self, t: Tensor) -> Tensor:
+        breaks = like(self.breaks, t)
+        panel = torch.bucketize(t.detach().contiguous(), breaks[1:-1].contiguous())
+        low, high = breaks[panel], breaks[panel + 1]
+        x, (first, *others) = ((2 * t - low - high) / (high - low))[..., None], like(self.coefficients, t)[:, panel]
+        after = later = torch.zeros_like(first)
+        for row in reversed(others):  # Clenshaw's recurrence
+            after, later = row + 2 * x * after - later, after
+        return first + x * after - later
 
     def velocity(self, t: Any) -> np.ndarray:
         return self._sum(self._slopes, t)

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from tfi_cli.geometry.bends import Bend
 from tfi_cli.geometry.curves import Curve
-from tfi_cli.geometry.polygon import Edges, Polygon, cross, like
+from tfi_cli.geometry.polygon import Edges, Polygon, cross
 from tfi_cli.geometry.quadrature import gauss
 
 
@@ -46,7 +46,6 @@ class Domain(Edges):
 
     @cached_property
     def following(self) -> np.ndarray:
-        """The vertex at which each edge ends."""
         ends = np.cumsum([len(loop) for loop in self.loops])
         following = np.arange(1, ends[-1] + 1)
         following[ends - 1] = [0, *ends[:-1]]
@@ -56,10 +55,6 @@ class Domain(Edges):
     def segments(self) -> np.ndarray:
         """The two ends (n, 2, 2) of each edge."""
         return np.stack([self.vertices, self.vertices[self.following]], axis=1)
-
-    @cached_property
-    def sides(self) -> np.ndarray:
-        return self.vertices[self.following] - self.vertices
 
     @cached_property
     def straight(self) -> np.ndarray:
@@ -88,23 +83,22 @@ class Domain(Edges):
 
     @cached_property
     def bounds(self) -> np.ndarray:
-        """The lower left and the upper right corner of its box; beside a curve, to about four digits."""
+        """Beside a curve, to about four digits."""
         return np.array([self.rings[0].min(axis=0), self.rings[0].max(axis=0)])
 
     @cached_property
     def senses(self) -> np.ndarray:
-        """For each edge, 1 if the domain lies on its left, and -1 if on its right."""
         turns = [np.sign(cross(ring - ring[0], np.roll(ring, -1, axis=0) - ring[0]).sum()) for ring in self.rings]
         return np.array([turns[0], *np.negative(turns[1:])])[self.loop_of]
 
     def rim(self, edge: int, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """At the parameters t (M,) of an edge: its points, and unit normals that point out of the domain."""
-        if (curve := self.curves.get(edge)) is None:
-            points = self.vertices[edge] + t[:, None] * self.sides[edge]
-            tangents = np.tile(self.sides[edge] / self.lengths[edge], (len(t), 1))
-        else:
-            points, tangents = curve.at(t), curve.tangent(t)
-        return points, self.senses[edge] * tangents[:, ::-1] * [1, -1]
+        if (curve := self.curves.get(edge)) is not None:
+            return curve.at(t), self.senses[edge] * curve.tangent(t)[:, ::-1] * [1, -1]
+        normal = self.senses[edge] * self.sides[edge, ::-1] * [1, -1] / self.lengths[edge]
+        return self.vertices[edge] + t[:, None] * self.sides[edge], np.tile(normal, (len(t), 1))
+
+    def speeds(self, edge: int, t: np.ndarray) -> np.ndarray:
+        return np.hypot(*self.curves[edge].velocity(t).T) if edge in self.curves else super().speeds(edge, t)
 
     def just_inside(self, edge: int, t: np.ndarray, depth: float) -> np.ndarray:
         points, normals = self.rim(edge, t)
@@ -113,7 +107,7 @@ class Domain(Edges):
     def along(self, edge: int, t: Tensor) -> Tensor:
         if (curve := self.curves.get(edge)) is None:
             return super().along(edge, t)
-        return like(curve.at(t.detach().cpu().numpy()), t)
+        return curve.along(t)
 
     def parameters(self, edge: int, points: np.ndarray) -> np.ndarray:
         """The t of the nearest point of an edge to each of the points (M, 2)."""
@@ -133,7 +127,7 @@ class Domain(Edges):
         return shapely.STRtree([shapely.LineString(path) for path in self.paths])
 
     @cached_property
-    def _sags(self) -> dict[int, float]:
+    def sags(self) -> dict[int, float]:
         """The most that each curve is off its path."""
         return {edge: np.hypot(*np.diff(self.paths[edge], axis=0).T).max() / 100 for edge in self.curves}
 
@@ -177,7 +171,7 @@ class Domain(Edges):
         sites = shapely.points(points)
         rows, edges = np.arange(len(points)), self._lines.nearest(sites)
         if self.curves and len(points):  # the nearest path need not be that of the nearest curve
-            reach = shapely.distance(sites, self._lines.geometries[edges]) + 2 * max(self._sags.values())
+            reach = shapely.distance(sites, self._lines.geometries[edges]) + 2 * max(self.sags.values())
             rows, edges = self._lines.query(sites, "dwithin", reach)
         offsets, sides = points[rows] - self.vertices[edges], self.sides[edges]
         t = np.clip((offsets * sides).sum(1) / self.lengths[edges] ** 2, 0, 1)[:, None]
@@ -218,7 +212,7 @@ class Domain(Edges):
     def _band(self) -> Any:
         """It holds the curves."""
         edges = list(self.curves)
-        band = shapely.union_all(shapely.buffer(self._lines.geometries[edges], list(self._sags.values()), quad_segs=1))
+        band = shapely.union_all(shapely.buffer(self._lines.geometries[edges], list(self.sags.values()), quad_segs=1))
         shapely.prepare(band)
         return band
 
@@ -227,7 +221,7 @@ class Domain(Edges):
         inside = self.holds(points)
         rest = np.flatnonzero(~inside & (np.abs(points) < 1e100).all(axis=1))
         reach = slack * self.diameter + (64 if self.curves else 4) * self.resolution
-        rest = rest[shapely.dwithin(self.shape, shapely.points(points[rest]), reach + max([0, *self._sags.values()]))]
+        rest = rest[shapely.dwithin(self.shape, shapely.points(points[rest]), reach + max([0, *self.sags.values()]))]
         inside[rest] = np.hypot(*(self.nearest(points[rest])[1] - points[rest]).T) <= reach if self.curves else True
         return inside
 

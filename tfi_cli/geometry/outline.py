@@ -9,10 +9,10 @@ from tfi_cli.errors import InputError
 from tfi_cli.geometry.bends import Bend, all_meetings
 from tfi_cli.geometry.curves import Curve, straight
 from tfi_cli.geometry.domain import Domain
-from tfi_cli.geometry.polygon import Polygon, cross, turn_between
+from tfi_cli.geometry.polygon import cross, turn_between
 
 MAX_VERTICES, MAX_HOLES = 5000, 500
-MAX_CONVEX = 64  # corners of a deep network's polygon
+MAX_CONVEX = 64  # corners of a polygon that has Wachspress coordinates
 MAX_LISTED = 10_000  # before straight vertices are merged away
 MAX_ASPECT = 1e6
 SIZES = (1e-60, 1e60)  # squared Laplacians of unit data must stay within float64
@@ -174,24 +174,3 @@ def checked_domain(loops: list[Domain], holes: list[str], labels: Labels) -> Dom
         if inner != outer and loops[outer].contains(firsts[inner, None], 0)[0]:
             raise InputError(f"{keys[inner]} lies inside the hole {holes[outer - 1]}. Remove one of them.")
     return domain
-
-
-def convex_polygon(vertices: np.ndarray, labels: Labels) -> Polygon:
-    """A simple polygon as a deep network needs it."""
-    turns, slack = _turns(vertices)
-    remedy = "A deep network needs a strictly convex one: change it, or use preset=precise."
-    for i in np.flatnonzero(turns * np.sign(turns.sum()) < -slack).tolist():
-        raise InputError(
-            f"geometry.vertices: the polygon is not convex: {_name(vertices, i, labels)} is reflex, "
-            f"by {np.degrees(abs(turns[i])):.3g} degrees. {remedy}"
-        )
-    for i in np.flatnonzero(np.abs(turns) <= slack).tolist():
-        raise InputError(
-            f"geometry.vertices: vertex {labels[i]} lies in the middle of a straight side of the polygon. {remedy}"
-        )
-    if len(vertices) > MAX_CONVEX:
-        raise InputError(
-            f"geometry.vertices: the polygon has {len(vertices):,} corners. "
-            f"Use at most {MAX_CONVEX} for a deep network, or preset=precise."
-        )
-    return Polygon(vertices)

@@ -43,8 +43,71 @@ class Edges:
         return len(self.vertices)
 
     @cached_property
+    def following(self) -> np.ndarray:
+        """The vertex at which each edge ends."""
+        return np.roll(np.arange(len(self)), -1)
+
+    @cached_property
+    def preceding(self) -> np.ndarray:
+        """The edge that ends at each vertex."""
+        return np.argsort(self.following)
+
+    @cached_property
     def sides(self) -> np.ndarray:
-        return np.roll(self.vertices, -1, axis=0) - self.vertices
+        return self.vertices[self.following] - self.vertices
+
+    @cached_property
+    def senses(self) -> np.ndarray:
+        """For each edge, 1 if the shape lies on its left, and -1 if on its right."""
+        return np.full(len(self), np.sign(cross(self.vertices - self.vertices[0], self.sides).sum()))
+
+    @cached_property
+    def normals(self) -> np.ndarray:
+        """Outward unit normals of the `sides`."""
+        return self.senses[:, None] * (self.sides / np.hypot(*self.sides.T)[:, None])[:, ::-1] * [1, -1]
+
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        """The lower left and the upper right corner of its box."""
+        return np.array([self.vertices.min(axis=0), self.vertices.max(axis=0)])
+
+    @cached_property
+    def angles(self) -> np.ndarray:
+        """Inside, at each vertex."""
+        leaving, arriving = np.transpose(
+            [self.rim(edge, np.array([0.0, 1.0]))[1] for edge in range(len(self))], (1, 0, 2)
+        )
+        return np.pi - self.senses * turn_between(arriving[self.preceding], leaving)
+
+    @cached_property
+    def clearances(self) -> np.ndarray:
+        """The distance from each vertex to the nearest side that does not end at it."""
+        offsets = self.vertices[:, None] - self.vertices
+        t = np.clip((offsets * self.sides).sum(axis=2) / (self.sides**2).sum(axis=1), 0, 1)
+        gaps = np.linalg.norm(offsets - t[..., None] * self.sides, axis=2)
+        own = np.arange(len(self))
+        gaps[own, own] = gaps[own, self.preceding] = np.inf
+        return gaps.min(axis=1)
+
+    def depths(self, points: np.ndarray) -> np.ndarray:
+        """Distances (n, M) to the lines of the sides, positive inside."""
+        (x, y), (a, b), (n_x, n_y) = points.T, self.vertices.T[..., None], self.normals.T[..., None]
+        return (a - x) * n_x + (b - y) * n_y
+
+    def distances(self, points: Tensor, order: Order) -> Jet:
+        """The same distances h_i, as jets (n, M)."""
+        vertices, normals = like(self.vertices, points), like(self.normals, points)
+        x, y = points.T
+        h = (vertices[:, :1] - x) * normals[:, :1] + (vertices[:, 1:] - y) * normals[:, 1:]
+        return Jet.affine(h, -normals, order)
+
+    def rim(self, edge: int, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """At the parameters t (M,) of an edge: its points, and its outward unit normals."""
+        return self.vertices[edge] + t[:, None] * self.sides[edge], np.tile(self.normals[edge], (len(t), 1))
+
+    def speeds(self, edge: int, t: np.ndarray) -> np.ndarray:
+        """The length for a unit of t."""
+        return np.full(len(t), self.lengths[edge])
 
     @cached_property
     def diameter(self) -> float:
@@ -102,13 +165,6 @@ class Polygon(Edges):
         return self.vertices[0] + areas @ (spokes + following) / (3 * areas.sum())
 
     @cached_property
-    def normals(self) -> np.ndarray:
-        """Outward unit normals."""
-        tangents = self.sides / self.lengths[:, None]
-        orientation = np.sign(cross(self.vertices - self.vertices[0], self.sides).sum())
-        return orientation * tangents[:, ::-1] * [1, -1]
-
-    @cached_property
     def area(self) -> float:
         return float(abs(cross(self.vertices - self.vertices[0], self.sides).sum()) / 2)
 
@@ -130,33 +186,11 @@ class Polygon(Edges):
         matrix = axes.T / sizes @ axes
         return matrix / (np.hypot(*(matrix @ spokes.T)).max() * self.diameter)
 
-    @cached_property
-    def clearances(self) -> np.ndarray:
-        """The distance from each vertex to the nearest edge that does not end at it."""
-        offsets = self.vertices[:, None] - self.vertices
-        t = np.clip((offsets * self.sides).sum(axis=2) / self.lengths**2, 0, 1)
-        gaps = np.linalg.norm(offsets - t[..., None] * self.sides, axis=2)
-        own = np.arange(len(self))
-        gaps[own, own] = gaps[own, own - 1] = np.inf
-        return gaps.min(axis=1)
-
-    def depths(self, points: np.ndarray) -> np.ndarray:
-        """Distances (n, M) to the lines of the edges, positive inside."""
-        (x, y), (a, b), (n_x, n_y) = points.T, self.vertices.T[..., None], self.normals.T[..., None]
-        return (a - x) * n_x + (b - y) * n_y
-
     def nearest(self, points: np.ndarray) -> np.ndarray:
         """The nearest point of the boundary to each of the points (M, 2)."""
         t = np.clip(((points[:, None] - self.vertices) * self.sides).sum(axis=2) / self.lengths**2, 0, 1)
         feet = self.vertices + t[..., None] * self.sides
         return feet[np.arange(len(points)), np.linalg.norm(feet - points[:, None], axis=2).argmin(axis=1)]
-
-    def distances(self, points: Tensor, order: Order) -> Jet:
-        """The same distances h_i, as jets (n, M)."""
-        vertices, normals = like(self.vertices, points), like(self.normals, points)
-        x, y = points.T
-        h = (vertices[:, :1] - x) * normals[:, :1] + (vertices[:, 1:] - y) * normals[:, 1:]
-        return Jet.affine(h, -normals, order)
 
     def contains(self, points: np.ndarray, slack: float = 1e-9) -> np.ndarray:
         """Which points are inside, or outside by at most `slack` diameters."""

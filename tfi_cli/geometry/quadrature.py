@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from tfi_cli.geometry.polygon import Polygon, cross
+from tfi_cli.geometry.polygon import Edges, Polygon, cross
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Rule:
         points, jacobians = polygon.mapped(self.points)
         return Rule(points, self.weights * np.linalg.det(jacobians))
 
-    def off_vertices(self, polygon: Polygon) -> "Rule":
+    def off_vertices(self, polygon: Edges) -> "Rule":
         """Without the points that rounding cannot tell from a vertex, where derivatives may be infinite."""
         nearest = np.min([np.abs(self.points - vertex).max(axis=1) for vertex in polygon.vertices], axis=0)
         keep = nearest > 64 * polygon.resolution
@@ -59,7 +59,7 @@ class Grading:
 
     per_fold: float = 2.0
 
-    def rule(self, polygon: Polygon, vertex: int, length: float, count: float) -> tuple[np.ndarray, np.ndarray]:
+    def rule(self, polygon: Edges, vertex: int, length: float, count: float) -> tuple[np.ndarray, np.ndarray]:
         """Nodes s and weights on [0, 1], for a segment from the vertex, with density count + per_fold / (s + near)."""
         near = polygon.clearances[vertex] / length
         folds = np.log1p(1 / near)
@@ -130,13 +130,13 @@ def corner_rule(polygon: Polygon, count: int) -> Rule:
     return Rule.joined(rules).off_vertices(polygon)
 
 
-def edge_rule(polygon: Polygon, edge: int, count: int, grading: Grading = PLAIN) -> Rule:
-    """Gauss points on each half of an edge, graded towards its ends."""
-    half, rules = polygon.lengths[edge] / 2, []
-    for vertex, sign in [(edge, 1), ((edge + 1) % len(polygon), -1)]:
-        t, weights = grading.rule(polygon, vertex, half, count / 2)
-        rules.append(Rule(polygon.vertices[vertex] + sign * t[:, None] * polygon.sides[edge] / 2, weights * half))
-    return Rule.joined(rules).off_vertices(polygon)
+def edge_rule(shape: Edges, edge: int, count: int, grading: Grading = PLAIN) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss parameters on each half of an edge, graded towards its ends, and the lengths that they stand for."""
+    ends, half = (edge, shape.following[edge]), shape.lengths[edge] / 2
+    (first, ds), (second, dt) = (grading.rule(shape, vertex, half, count / 2) for vertex in ends)
+    t, weights = np.concatenate([first / 2, 1 - second / 2]), np.concatenate([ds, dt]) / 2
+    clear = np.minimum(t, 1 - t) * shape.lengths[edge] > 100 * shape.resolution
+    return t[clear], (weights * shape.speeds(edge, t))[clear]
 
 
 def triangle_rule(points: np.ndarray, triangles: np.ndarray, order: int) -> Rule:

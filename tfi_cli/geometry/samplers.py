@@ -1,7 +1,7 @@
 """Ways to choose collocation points."""
 
-from dataclasses import dataclass
-from typing import Annotated, Protocol
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Protocol
 
 import numpy as np
 import torch
@@ -23,15 +23,18 @@ class Sampler(Protocol):
 
 @dataclass(frozen=True)
 class Grid:
-    """An even Cartesian grid, clipped to the polygon; [delta, 1 - delta]^2 on the unit square."""
+    """An even Cartesian grid, clipped to the polygon; [delta, 1 - delta]^2 on the unit square.
 
-    points: Count
+    Without `points`, they follow the size of the network.
+    """
+
+    points: Count | None
     delta: Delta
 
     def __call__(self, polygon: Polygon, rng: np.random.Generator) -> Rule:
         inner = polygon.shrunk(self.delta)
         low, high = inner.vertices.min(axis=0), inner.vertices.max(axis=0)
-        counts = np.maximum(2, np.round((high - low) * np.sqrt(self.points / inner.area))).astype(int)
+        counts = np.maximum(2, np.round((high - low) * np.sqrt((self.points or 400) / inner.area))).astype(int)
         if counts.prod() > 20 * MAX_POINTS:
             raise InputError("sampler: a Cartesian grid wastes its points on this thin polygon. Use sampler=sobol.")
         grid = np.stack(np.meshgrid(*map(np.linspace, low, high, counts), indexing="ij"), axis=2).reshape(-1, 2)
@@ -103,6 +106,20 @@ class Sobol:
 
 
 @dataclass(frozen=True)
+class LatinHypercube:
+    """One point in each of as many rings, and in each of as many sectors, of equal area."""
+
+    points: Count
+    delta: Delta
+
+    def __call__(self, polygon: Polygon, rng: np.random.Generator) -> Rule:
+        strata = rng.permuted(np.tile(np.arange(self.points), (2, 1)), axis=1).T
+        return Rule.even(
+            polygon, _spread(polygon.shrunk(self.delta), (strata + rng.random(strata.shape)) / self.points)
+        )
+
+
+@dataclass(frozen=True)
 class Quadrature:
     """Xiao-Gimbutas points on a Delaunay mesh of about `cells` triangles."""
 
@@ -123,6 +140,25 @@ class CornerGauss:
 
     def __call__(self, polygon: Polygon, rng: np.random.Generator) -> Rule:
         return corner_rule(polygon, self.points or 2000)
+
+
+_COUNTS: dict[type, str] = dict.fromkeys(
+    [Grid, MappedGrid, Delaunay, Random, Sobol, LatinHypercube, CornerGauss], "points"
+)
+_COUNTS[Quadrature] = "cells"
+
+
+def sample_cells(sampler: Sampler, cells: list[Polygon], seed: int) -> Rule:
+    """Our own samplers share out their count: most of it by area, and some evenly. A user's is run for each cell."""
+    if len(cells) == 1:
+        return sample(sampler, cells[0], seed)
+    areas, rules = np.array([cell.area for cell in cells]), []
+    for i, (cell, share) in enumerate(zip(cells, 0.8 * areas / areas.sum() + 0.2 / len(cells), strict=True)):
+        own: Any = sampler
+        if key := _COUNTS.get(type(sampler)):
+            own = replace(own, **{key: max(9, round(share * (getattr(own, key) or 2000)))})
+        rules.append(sample(own, cell, seed + i))
+    return Rule.joined(rules)
 
 
 def sample(sampler: Sampler, polygon: Polygon, seed: int) -> Rule:

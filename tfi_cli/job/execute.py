@@ -7,20 +7,22 @@ from pathlib import Path
 from typing import Any
 
 from tfi_cli import __version__
-from tfi_cli.answers.estimate import with_estimate
+from tfi_cli.answers.estimate import has_a_rival, rival_reference, with_estimate
 from tfi_cli.answers.metrics import Comparison
 from tfi_cli.config.documents import Config
 from tfi_cli.errors import InputError
 from tfi_cli.formula.fields import renamed
 from tfi_cli.job.answers import report_answers
+from tfi_cli.job.extension import extended
 from tfi_cli.job.fits import report_fit
 from tfi_cli.job.plan import Plan
 from tfi_cli.job.recorder import Recorder
-from tfi_cli.job.solvers import train
+from tfi_cli.job.solvers import rehearse, train
 from tfi_cli.job.verdict import metrics_of, status_of, warnings_of
 from tfi_cli.progress import Observer, Solved, State
 from tfi_cli.runs.folder import (
     RESULT,
+    START,
     RunFolder,
     finished_result,
     new_directory,
@@ -58,13 +60,24 @@ def start(config: Config, display: Observer, keep: bool = True) -> Finished:
         return _execute(plan, folder, display, None, started)
 
 
-def resume(folder: RunFolder, display: Observer, trusted: bool, device: str | None = None) -> Finished:
-    """A run that has ended is left as it is."""
+def resume(
+    folder: RunFolder, display: Observer, trusted: bool, device: str | None = None, changes: Config | None = None
+) -> Finished:
+    """A run that has ended is left as it is, unless there are `changes` to its config, by dotted keys."""
     started, result = time.perf_counter(), folder.result()
-    if result is not None and result["status"] != "interrupted":
+    if result is not None and result["status"] != "interrupted" and not changes:
         return Finished(result, None, folder.path)
     with folder.locked():
-        plan, checkpoint = Plan.reopen(folder, trusted, device), folder.checkpoint()
+        saved, checkpoint = folder.config(), folder.checkpoint()
+        config = extended(saved, changes, checkpoint["training"] if checkpoint else {}) if changes else saved
+        plan = Plan.reopen(folder, trusted, device, config)
+        if plan.settings.init_from is not None:
+            plan = plan.starting_from(folder.load(START, "Start the run again."))
+        if changes:
+            rehearse(plan.problem, plan.recipe)
+            folder.write_config(config)
+            if checkpoint and "members" in checkpoint["training"]:  # which were solved to the old tolerance
+                checkpoint["training"] = None
         (folder.path / RESULT).unlink(missing_ok=True)
         return _execute(plan, folder, display, checkpoint, started)
 
@@ -81,7 +94,10 @@ def _execute(
 ) -> Finished:
     settings = plan.problem.test_settings()
     references = [plan.reference(setting) for setting in settings]
-    recorder = Recorder(folder, display, plan.settings.checkpoint_seconds, checkpoint, (settings[0], references[0]))
+    watched = references[0]
+    if watched is None and folder and isinstance(plan.recipe, Deep) and has_a_rival(plan.problem):
+        watched = rival_reference(plan.problem.at(settings[0])) if plan.settings.reference.method != "none" else None
+    recorder = Recorder(folder, display, plan.settings, checkpoint, (settings[0], watched))
     seconds = {"setup": time.perf_counter() - started}
     with plan.threads() as threads:
         outcome = train(plan.problem, plan.recipe, recorder, checkpoint["training"] if checkpoint else None)
@@ -90,7 +106,7 @@ def _execute(
 
     model, comparisons = outcome.model, []
     if isinstance(plan.recipe, Deep) and not (outcome.interrupted or outcome.failed):
-        outcome = with_estimate(outcome)
+        outcome = with_estimate(outcome, plan.recipe.tolerance)
     plots = folder is not None and plan.settings.plots
     if model is not None and not outcome.interrupted and (plots or references[0] is not None):
         comparisons = [Comparison.of(model, *pair) for pair in zip(settings, references, strict=True)]
@@ -103,7 +119,7 @@ def _execute(
             recorder.add_figure(name, png)
     fit, field = report_fit(plan, outcome, recorder), plan.problem.fields[0]
     answers = report_answers(plan, None if status in ("failed", "interrupted") else model, outcome.relative, recorder)
-    warnings = [*outcome.warnings, *warnings_of(plan, status, metrics), *recorder.warnings]
+    warnings = [*outcome.warnings, *warnings_of(plan, status, metrics, bool(outcome.warnings)), *recorder.warnings]
     result = finished_result(
         {
             "version": __version__,

@@ -7,6 +7,7 @@ import torch
 
 from tfi_cli.errors import InputError
 from tfi_cli.formula.program import of_position
+from tfi_cli.formula.switches import can_jump
 from tfi_cli.formula.symbols import EIGENVALUE, FIELD, U_N, U_X, U_Y, U
 from tfi_cli.precise.eigen import modes
 from tfi_cli.precise.growth import grow
@@ -43,7 +44,7 @@ def _lowest_eigenvalue(member: Problem, density: sympy.Expr) -> float | None:
     if (parts := linear_parts(member)) is None or not (sampled(member, parts.reaction) < 0).any():
         return None
     t = torch.linspace(0, 1, 513, dtype=torch.float64)
-    if any((of_position(beta)(member.polygon.along(edge, t)) < 0).any() for edge, (beta, _) in parts.robin.items()):
+    if any((of_position(beta)(member.domain.along(edge, t)) < 0).any() for edge, (beta, _) in parts.robin.items()):
         return None
     equation = euler_lagrange(density)
     unloaded = equation - equation.xreplace(dict.fromkeys(FIELD, sympy.S.Zero))
@@ -52,7 +53,12 @@ def _lowest_eigenvalue(member: Problem, density: sympy.Expr) -> float | None:
         for edge in range(len(member.vertices))
     )
     modal = replace(
-        member, flux=(U_X, U_Y), equation=unloaded - EIGENVALUE * U, energy=None, conditions=conditions, modes=1
+        member,
+        flux=member.flux if any(map(can_jump, member.flux)) else (U_X, U_Y),
+        equation=unloaded - EIGENVALUE * U,
+        energy=None,
+        conditions=conditions,
+        modes=1,
     )
     with torch.no_grad():
         model = grow(modal, replace(QUICK, tolerance=1e-2), modes, Observer()).model

@@ -12,6 +12,7 @@ from tfi_cli.geometry.mesh import Mesh, fan, fans
 from tfi_cli.jet import Jet, Order
 from tfi_cli.job.plan import Plan
 from tfi_cli.job.solvers import training_points
+from tfi_cli.precise.harmonic import harmonic_coordinates
 from tfi_cli.precise.patchwork import first_layout
 from tfi_cli.problem.checks import check_smooth_edges
 from tfi_cli.problem.statement import Problem, Setting
@@ -21,8 +22,9 @@ from tfi_cli.runs.drawing import drawing
 from tfi_cli.runs.figures import Panel
 from tfi_cli.runs.history import History
 from tfi_cli.training.recipe import Deep
-from tfi_cli.trial.functions import Distance, DistanceTrial, Soft, Transfinite, Trial
+from tfi_cli.trial.functions import Distance, DistanceTrial, Soft, Trial, needs_harmonic
 from tfi_cli.trial.model import interpolant
+from tfi_cli.trial.standalone import KIND
 
 Pictures = Iterator[tuple[str, bytes]]
 MOST_PANELS, FEW_PIECES = 24, 12
@@ -104,14 +106,15 @@ def _with_laplacian(member: Problem, mesh: Mesh, name: str, field: Callable[[Ten
     """A Laplacian that spans many decades is drawn by its logarithm. Whether it is bounded shows only close to the
     vertices, so it is also followed from the centre into each.
     """
-    polygon, jet = member.polygon, field(torch.tensor(mesh.points), Order.LAPLACIAN).data.numpy()
+    polygon, jet = member.shape, field(torch.tensor(mesh.points), Order.LAPLACIAN).data.numpy()
     sizes, laplacian = np.abs(jet[3]), Panel(member.domain, mesh, jet[3], f"lap({name})")
     if np.nanmax(sizes) > 100 * (typical := np.nanquantile(sizes, 0.9)) > 0:
         values = np.log10(np.clip(sizes, typical / 100, typical * 30))
         laplacian = Panel(member.domain, mesh, values, f"log10 |lap({name})|", "magma", "clipped at the peaks")
     fractions, approaches = np.logspace(-5, 0, 150), {}
+    cells = [member.polygon] if member.has_wachspress else member.cells.partition.polygons()
     for label, vertex in zip(member.labels, polygon.vertices, strict=True):
-        spoke = polygon.centre - vertex
+        spoke = max(cells, key=lambda cell: cell.depths(vertex[None]).min()).centre - vertex
         along = field(torch.tensor(vertex + fractions[:, None] * spoke), Order.LAPLACIAN).data[3].abs().numpy()
         approaches[f"vertex {label}"] = fractions * np.linalg.norm(spoke), along
     panels = [Panel(member.domain, mesh, jet[0], name, title=title), laplacian]
@@ -126,12 +129,17 @@ def of_problem(plan: Plan) -> Pictures:
     member = member.at(member.unknowns)
     try:
         check_smooth_edges(member)
-    except InputError:  # the rest is the paper's trial function on one convex polygon
+    except InputError:  # the rest is the paper's trial function
         return
-    mesh = fan(member.polygon, 12_000)
+    deep = isinstance(plan.recipe, Deep)
+    if member.periods or not (member.has_wachspress or deep):
+        return
+    harmonic = harmonic_coordinates(plan.problem) if deep and needs_harmonic(plan.problem, kind) else None
+    member = member.cornered
+    mesh = fan(member.polygon, 12_000) if member.has_wachspress else fans(member.cells.partition.polygons(), 12_000)
     points, g = (
         torch.tensor(mesh.points),
-        interpolant(member, Transfinite(jumps=True) if isinstance(kind, Soft) else kind),
+        interpolant(member, KIND if isinstance(kind, Soft) else kind, harmonic=harmonic),
     )
     coordinates = g.lifting.at(points, Order.VALUE).coordinates.value.numpy()[:MOST_PANELS]
     panels = [

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -20,10 +20,17 @@ from tfi_cli.errors import InputError
 from tfi_cli.formula.fields import speaking_of
 from tfi_cli.job.solvers import rehearse, restore
 from tfi_cli.problem.statement import Problem, Setting
-from tfi_cli.progress import Solved
-from tfi_cli.runs.folder import MODEL, RunFolder
+from tfi_cli.progress import Solved, State
+from tfi_cli.runs.folder import MODEL, START, RunFolder
 from tfi_cli.training.levenberg import GaussNewton
 from tfi_cli.training.recipe import Deep
+
+
+def _earlier(path: str) -> State:
+    try:
+        return RunFolder.open(path).load(MODEL, "Let that run finish first.")
+    except InputError as error:
+        raise InputError(f"init_from: {error}") from None
 
 
 @dataclass(frozen=True)
@@ -39,16 +46,23 @@ class Plan:
             problem = checked_problem(config)
             settings = settings_from(config := adapted(config, problem))
             plan = cls(config, settings, problem, build_recipe(settings, problem))
+            if settings.init_from is not None:
+                plan = plan.starting_from(_earlier(settings.init_from))
             rehearse(problem, plan.recipe)
             plan.elements_problem(problem.test_settings()[0])
         return plan
 
     @classmethod
-    def reopen(cls, folder: RunFolder, trusted: bool, device: str | None = None) -> "Plan":
-        config = with_paths(folder.config(), folder.table)
+    def reopen(cls, folder: RunFolder, trusted: bool, device: str | None = None, saved: Config | None = None) -> "Plan":
+        """`saved` stands in for the folder's config."""
+        config = with_paths(saved or folder.config(), folder.table)
         settings = settings_from(config | ({"device": device} if device else {}))
         problem = build_problem(settings)
         return cls(config, settings, problem, build_recipe(settings, problem, trusted))
+
+    def starting_from(self, model: State) -> "Plan":
+        assert isinstance(self.recipe, Deep)
+        return replace(self, recipe=replace(self.recipe, start=model))
 
     def store(self, folder: RunFolder, overwrite: bool) -> None:
         """The config, with copies of its tables. They are read first, since they may be in the run that is replaced."""
@@ -56,6 +70,8 @@ class Plan:
         if overwrite and folder.holds_run():
             folder.clear()
         config = with_paths(self.config, lambda path: folder.add_table(Path(path).name, tables[path]))
+        if isinstance(self.recipe, Deep) and self.recipe.start is not None:
+            folder.save(START, self.recipe.start)
         folder.write_config(config | {"output_dir": None, "overwrite": False})
 
     def saved_model(self, folder: RunFolder) -> Solved:

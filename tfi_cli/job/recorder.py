@@ -5,11 +5,12 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 
 from tfi_cli.answers.metrics import Comparison, Reference
+from tfi_cli.config.schema import Settings
 from tfi_cli.problem.statement import Setting
 from tfi_cli.progress import Observer, Outcome, Record, Solved, State
 from tfi_cli.runs.atomic import FileInUse, write
 from tfi_cli.runs.events import Events
-from tfi_cli.runs.folder import CHECKPOINT, CONFIG, EVENTS, FIGURES, HISTORY, MODEL, RunFolder
+from tfi_cli.runs.folder import CHECKPOINT, CONFIG, EVENTS, FIGURES, HISTORY, MODEL, TIMES, RunFolder
 from tfi_cli.runs.history import History
 
 ERROR_POINTS, ERROR_CHECKS = 600, 25  # of the error curves
@@ -22,11 +23,13 @@ class Recorder(Observer):
         self,
         folder: RunFolder | None,
         display: Observer,
-        period: float,
+        settings: Settings,
         checkpoint: State | None,
         reference: tuple[Setting, Reference | None],
     ) -> None:
-        self.folder, self.display, self.period, self.reference = folder, display, period, reference
+        self.folder, self.display, self.reference = folder, display, reference
+        self.period, self.interval = settings.checkpoint_seconds, settings.log_every
+        self.times = History.parse(checkpoint["times"]) if checkpoint and "times" in checkpoint else History([])
         self.history = History.parse(checkpoint["history"]) if checkpoint else History()
         self.events = None if folder is None else Events(folder.path / EVENTS, len(self.history.lines))
         self.started = self.saved = time.perf_counter()
@@ -44,12 +47,15 @@ class Recorder(Observer):
     def record(self, records: list[Record], total: int | None, model: Solved | None) -> None:
         last, (setting, reference) = records[-1], self.reference
         due = total is None or ERROR_CHECKS * last.step // total > ERROR_CHECKS * (records[0].step - 1) // total
+        due = last.step % self.interval == 0 if self.interval else due
         if due and self.events and model is not None and reference is not None:
             errors = Comparison.of(model, setting, reference, ERROR_POINTS).errors()
             last.scalars.update({f"error/{name.removesuffix('_error')}": value for name, value in errors.items()})
+            self.times.add(last.step, last.phase, {"seconds": self.seconds, "error/max_abs": errors["max_abs_error"]})
+            self.events.scalars({"error_by_milliseconds/max_abs": errors["max_abs_error"]}, round(1e3 * self.seconds))
         for record in records:
             self.history.add(*record)
-        if self.events:
+        if self.events and (due or not self.interval):
             self.events.scalars(last.scalars, last.step)
         self.display.record(records, total, model)
 
@@ -67,7 +73,7 @@ class Recorder(Observer):
         """The latest state that was offered, unless it is saved already."""
         if self.folder is not None and self.latest is not None:
             state = {"training": self.latest(), "history": self.history.text(), "seconds": self.seconds}
-            self.folder.save(CHECKPOINT, state)
+            self.folder.save(CHECKPOINT, state | {"times": self.times.text()})
         self.latest = None
 
     def close(self, outcome: Outcome) -> None:
@@ -81,6 +87,8 @@ class Recorder(Observer):
             self.warnings.append(f"A checkpoint was open in another program, so {CHECKPOINT} is not the last state.")
         if outcome.model is not None:
             self.folder.save(MODEL, outcome.model.export())
+        if self.times.lines:
+            self.times.write(self.folder.path / TIMES, last=True)
         if (name := self.history.write(self.folder.path / HISTORY, last=True).name) != HISTORY:
             self.warnings.append(f"{HISTORY} was open in another program, so the whole history is in {name}.")
 

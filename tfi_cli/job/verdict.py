@@ -14,6 +14,7 @@ from tfi_cli.job.plan import Plan
 from tfi_cli.problem.conditions import Samples
 from tfi_cli.problem.signs import slipped_signs
 from tfi_cli.progress import Outcome
+from tfi_cli.training.diagnosis import overfitting
 from tfi_cli.training.recipe import Deep
 
 METRICS = ("loss", "boundary_error", "max_abs_error", "rel_l2_error", "max_grad_error", "error_estimate", "integral")
@@ -23,6 +24,7 @@ FEW_DIGITS = 6  # from the precise recipe, whose default tolerance is an aim and
 def metrics_of(plan: Plan, outcome: Outcome, comparisons: list[Comparison]) -> dict[str, float | None]:
     metrics: dict[str, float | None] = dict.fromkeys(METRICS)
     metrics |= {"loss": outcome.loss, "error_estimate": outcome.estimate, "relative_estimate": outcome.relative}
+    metrics |= {} if outcome.held_out is None else {"held_out_loss": outcome.held_out}
     if (model := outcome.model) is not None:
         settings = plan.problem.test_settings()
         metrics |= worst_of([edge_errors(model, setting) for setting in settings]) | data_misfit(model)
@@ -70,7 +72,8 @@ def _doubtful_input(plan: Plan, misfit: float | None) -> Iterator[str]:
             )
 
 
-def warnings_of(plan: Plan, status: str, metrics: dict[str, Any]) -> list[str]:
+def warnings_of(plan: Plan, status: str, metrics: dict[str, Any], explained: bool) -> list[str]:
+    """If `explained`, the solver has already said what is amiss."""
     warnings = list(_doubtful_input(plan, metrics.get("data_misfit")))
     tolerance, relative, estimate = plan.recipe.tolerance, metrics["relative_estimate"], metrics["error_estimate"]
     if status == "budget_spent" and relative is None:
@@ -89,6 +92,8 @@ def warnings_of(plan: Plan, status: str, metrics: dict[str, Any]) -> list[str]:
         )
     if estimate is None and (metrics["rel_l2_error"] or 0) > 0.1:
         warnings.append(f"u is {metrics['rel_l2_error']:.0%} away from the reference. It may be another solution.")
-    if status == "failed" and isinstance(plan.recipe, Deep) and plan.problem.second_order and relative is not None:
-        warnings.append("Train for longer, or try preset=precise.")
+    short = status == "failed" or (status == "budget_spent" and tolerance is not None)
+    if short and isinstance(plan.recipe, Deep) and plan.problem.second_order and relative is not None and not explained:
+        overfitted = None if plan.recipe.loss.ritz else overfitting(metrics["loss"], metrics["held_out_loss"])
+        warnings += [overfitted] if overfitted else ["Train for longer, or try preset=precise."] * (status == "failed")
     return warnings

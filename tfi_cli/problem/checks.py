@@ -1,6 +1,7 @@
 """Refusals before training, for problems whose answer would be silently wrong or could not exist."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -16,7 +17,7 @@ from tfi_cli.geometry.partition import Partition, Segment
 from tfi_cli.problem.conditions import Flux, Periodic, Value
 from tfi_cli.problem.continuity import check_continuity, equation_key, find_jump, near
 from tfi_cli.problem.inverse import check_unknowns
-from tfi_cli.problem.probes import Path, breaks_along, find_blow_up, find_breaks, fixed_parts
+from tfi_cli.problem.probes import Path, breaks_along, find_blow_up, fixed_parts
 from tfi_cli.problem.start import data_size
 from tfi_cli.problem.statement import Observations, Problem
 from tfi_cli.problem.structure import sampled, symmetric_parts
@@ -54,8 +55,8 @@ def check(problem: Problem) -> None:
     _for_members(problem, test)
 
 
-def check_for_one_network(problem: Problem) -> None:
-    """One smooth function on one convex polygon can do less than the pieces of the precise recipe."""
+def check_for_one_network(problem: Problem, ritz: bool) -> None:
+    """One smooth function can do less than the pieces of the precise recipe."""
     remedy = "or use preset=precise."
     if problem.constraints:
         raise InputError(f"constraints: one smooth network takes none. Give u on an edge instead, {remedy}")
@@ -74,11 +75,16 @@ def check_for_one_network(problem: Problem) -> None:
 
     def test(member: Problem, moved: Problem) -> None:
         check_smooth_edges(member)
-        for part in moved.flux:
+        if problem.parameters and not member.has_wachspress and any(loop.free_symbols for loop in problem.loops):
+            raise InputError(
+                f"parameters: a deep network's shape may change only as a convex polygon. Sweep with -m, {remedy}"
+            )
+        for part in () if ritz else moved.flux:
             if (point := find_jump(moved, part, 2)) is not None:
                 raise InputError(
                     f"{equation_key(problem)}: a coefficient under div is discontinuous near {near(point)}, and one "
-                    f"smooth network cannot meet the interface condition. Smooth the step, {remedy}"
+                    "smooth network cannot meet the interface condition by collocation. "
+                    f"Set pde.loss=ritz sampler=quadrature, smooth the step, {remedy}"
                 )
 
     _for_members(problem, test)
@@ -152,14 +158,13 @@ def _check_edges(problem: Problem) -> None:
 
 
 def check_smooth_edges(problem: Problem) -> None:
-    """The transfinite interpolant needs a convex polygon, and values that are smooth along each edge."""
-    polygon = problem.polygon
+    """The transfinite interpolant needs values that are smooth along each edge."""
     _check_edges(problem)
     noise = _data_noise(problem)
     for edge, condition in enumerate(problem.conditions):
         if isinstance(condition, Value) and condition.formula.has(X, Y):
-            start, end = polygon.along(edge, _ALONG[[0, -1], None])
-            for point, fraction, jump in find_breaks(of_position(condition.formula), start, end, noise):
+            path = partial(problem.domain.along, edge)
+            for point, fraction, jump in breaks_along(of_position(condition.formula), path, 1, noise, zooms=2):
                 if jump or (problem.second_order and 1e-3 < fraction < 1 - 1e-3):
                     raise InputError(
                         f"boundary: the value on edge {problem.labels[edge]} "

@@ -38,6 +38,10 @@ class Samples:
     fractions: tuple[float, ...]
     values: tuple[float, ...]
 
+    def part(self, first: float, last: float) -> "Samples":
+        """The same spline, for the edge between two fractions of this one."""
+        return Samples(tuple((t - first) / (last - first) for t in self.fractions), self.values)
+
     def on(self, polygon: Edges, edge: int) -> Callable[[Tensor], Tensor]:
         from scipy.interpolate import PPoly, make_interp_spline
 

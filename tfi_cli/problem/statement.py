@@ -15,15 +15,15 @@ from sympy import Expr, Symbol
 from tfi_cli.errors import InputError, suggest
 from tfi_cli.formula.program import Program
 from tfi_cli.formula.regions import Region
-from tfi_cli.formula.shapes import Loop, Vertices, shape_of
+from tfi_cli.formula.shapes import Loop, Vertices, divided, shape_of
 from tfi_cli.formula.symbols import EIGENVALUE, FIELD, SECOND, U_X, U_Y, U, X, Y
 from tfi_cli.formula.tabulated import Sampled
 from tfi_cli.geometry.corner import Corner
 from tfi_cli.geometry.domain import Domain
-from tfi_cli.geometry.outline import checked_domain, convex_polygon
+from tfi_cli.geometry.outline import MAX_CONVEX, checked_domain
 from tfi_cli.geometry.polygon import Polygon
 from tfi_cli.problem.cells import Cells, cut_into_cells
-from tfi_cli.problem.conditions import Condition, EdgeData, Flux, Periodic, Value
+from tfi_cli.problem.conditions import Condition, EdgeData, Flux, Periodic, Samples, Value
 from tfi_cli.problem.periodic import paired
 from tfi_cli.problem.sources import Source, fundamental_solution
 
@@ -223,15 +223,36 @@ class Problem:
         return bool(self.sources) and (varying or self.equation.has(*FIELD[:3]))
 
     @cached_property
+    def has_wachspress(self) -> bool:
+        return self.domain.is_convex and len(self.domain) <= MAX_CONVEX
+
+    @cached_property
     def polygon(self) -> Polygon:
-        """The domain of a deep network, which is one convex polygon."""
-        for name in self.holes:
-            raise InputError(f"geometry.holes.{name}: a deep network takes no holes. Use preset=precise.")
-        for edge in self.domain.curves:
-            raise InputError(
-                f"geometry: edge {self.labels[edge]} is curved, as a deep network's is not. Use preset=precise."
-            )
-        return convex_polygon(self.domain.vertices, self.labels)
+        """For a domain that is convex."""
+        return Polygon(self.domain.vertices)
+
+    @cached_property
+    def cornered(self) -> Problem:
+        """The same, with three vertices or more on each loop, as a transfinite interpolant needs them."""
+        if min(map(len, self.loops)) >= 3:
+            return self
+        origins: list[int] = []
+        loops, conditions = [], []
+        for loop in self.loops:
+            first, count = len(set(origins)), {1: 4, 2: 2}.get(len(loop), 1)
+            loops.append(divided(loop, count))
+            for edge, part in product(range(first, first + len(loop)), range(count)):
+                own = self.conditions[edge]
+                origins.append(edge)
+                conditions.append(own.part(part / count, (part + 1) / count) if isinstance(own, Samples) else own)
+        names = {name: tuple(i for i, edge in enumerate(origins) if edge in own) for name, own in self.names.items()}
+        labels = tuple(self.labels[edge] for edge in origins)
+        return replace(self, loops=tuple(loops), labels=labels, conditions=tuple(conditions), names=names)
+
+    @cached_property
+    def shape(self) -> Polygon | Domain:
+        """What a deep network is lifted on, once the problem is `cornered`."""
+        return self.polygon if self.has_wachspress else self.domain
 
     @cached_property
     def dirichlet(self) -> EdgeData:
@@ -240,7 +261,7 @@ class Problem:
     @cached_property
     def corners(self) -> list[Corner]:
         """Each vertex, seen in the plane where the principal part (at u = 1, if it depends on u) is the Laplacian."""
-        polygon, equation = self.polygon, self.at(self.unknowns).equation
+        polygon, equation = self.shape, self.at(self.unknowns).equation
         state = dict.fromkeys([*FIELD, EIGENVALUE], sympy.S.Zero) | {U: sympy.S.One}
         principal = Program([equation.diff(symbol).xreplace(state) for symbol in SECOND], [X, Y])
         frames = []
@@ -248,7 +269,7 @@ class Problem:
             stretch = np.eye(2)
             if (xx != yy or xy != 0) and np.isfinite([xx, xy, yy]).all() and xx * yy > xy**2 / 4:
                 stretch = np.linalg.inv(np.linalg.cholesky(np.array([[xx, xy / 2], [xy / 2, yy]]) / xx))
-            edges = (i, (i - 1) % len(polygon))
+            edges = (i, int(polygon.preceding[i]))
             frames.append(
                 Corner.of(polygon, i, stretch, [polygon.normals[e] if e in self.fluxes else None for e in edges])
             )

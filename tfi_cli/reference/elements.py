@@ -12,7 +12,6 @@ from torch import Tensor
 
 from tfi_cli.formula.program import of_position
 from tfi_cli.formula.switches import can_jump
-from tfi_cli.geometry.outline import MAX_CONVEX
 from tfi_cli.problem.start import data_size
 from tfi_cli.problem.statement import Problem
 from tfi_cli.problem.structure import Linear, is_elliptic, is_isotropic, linear_parts
@@ -21,7 +20,13 @@ from tfi_cli.trial.interpolant import find_jumps
 
 
 def solvable_parts(problem: Problem) -> Linear | None:
-    if not problem.domain.is_convex or len(problem.domain) > MAX_CONVEX or any(map(can_jump, problem.flux)):
+    if (
+        not problem.has_wachspress
+        or problem.sources
+        or problem.periods
+        or problem.axis
+        or any(map(can_jump, problem.flux))
+    ):
         return None
     parts = linear_parts(problem)
     fits = parts is not None and is_elliptic(problem, parts) and (not parts.robin or is_isotropic(problem, parts))

@@ -164,14 +164,20 @@ def fields_and_approaches(panels: list[Panel], approaches: dict[str, Curve], lab
     return png(figure)
 
 
-def curves(named: dict[str, list[Curve]], label: str, log: bool = True, marks: Sequence[tuple[int, str]] = ()) -> bytes:
+def curves(
+    named: dict[str, list[Curve]],
+    label: str,
+    log: bool = True,
+    marks: Sequence[tuple[int, str]] = (),
+    along: str = "step",
+) -> bytes:
     """Curves of one name share a colour. The axis is logarithmic if that is asked for and all values are positive.
 
     Each of the `marks` is an upright line at a step. The legend names it, since two may be too close for a caption.
     """
     names = [*named, *(name for _, name in marks)]
     figure = Figure((7.3, 4 + 0.1 * len(names)), layout="constrained")
-    axes: Any = figure.add_subplot(xlabel="step", ylabel=label)
+    axes: Any = figure.add_subplot(xlabel=along, ylabel=label)
     handles = []
     for colour, group in enumerate(named.values()):
         lines = [axes.plot(*c, color=f"C{colour}", linewidth=1, marker="o" if len(c[0]) < 30 else "")[0] for c in group]
@@ -184,8 +190,9 @@ def curves(named: dict[str, list[Curve]], label: str, log: bool = True, marks: S
     else:
         low, high = axes.get_ylim()
         axes.set_yticks(*ticks(low, high, inches=3))
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
-    axes.xaxis.set_major_formatter("{x:,.0f}")
+    if along == "step":
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.grid(alpha=0.3)
     if handles:
         legend = figure.legend(handles, names, loc="outside lower center", ncols=2, frameon=False, fontsize="small")

@@ -22,8 +22,20 @@ from tfi_cli.runs.history import spare
 FORMAT = 2
 CONFIG, RESULT, MODEL, HISTORY = "config.yaml", "result.json", "model.pt", "history.csv"
 CHECKPOINT, PREVIOUS, MISFITS = "checkpoint.pt", "checkpoint.previous.pt", "misfits.csv"
+START, TIMES = "start.pt", "times.csv"
 EVENTS, FIGURES, TABLES, LINES, LOCK = "tensorboard", "figures", "tables", "lines", ".lock"
-_CONTENTS = (RESULT, MODEL, HISTORY, CHECKPOINT, PREVIOUS, CONFIG, MISFITS, f"{EVENTS}/events.out.tfevents.*")
+_CONTENTS = (
+    RESULT,
+    MODEL,
+    HISTORY,
+    CHECKPOINT,
+    PREVIOUS,
+    CONFIG,
+    MISFITS,
+    START,
+    TIMES,
+    f"{EVENTS}/events.out.tfevents.*",
+)
 _FIGURES = ("solution", "modes", "points", "loss", "unknowns", "fit", LINES)
 
 

@@ -63,9 +63,9 @@ class History:
         rows = (line.split(",", 2) for line in self.lines)
         return [(int(row[0]), row[1], following[1]) for row, following in pairwise(rows) if row[1] != following[1]]
 
-    def curve(self, column: str) -> tuple[np.ndarray, np.ndarray]:
-        """The steps at which a column has a finite value, and the values."""
-        place = 2 + self.columns.index(column)
-        rows = [(float(row[0]), float(row[place] or nan)) for row in csv.reader(self.lines) if len(row) > place]
+    def curve(self, column: str, along: str = "step") -> tuple[np.ndarray, np.ndarray]:
+        """The places at which a column has a finite value, and the values."""
+        first, place = (["step", "phase", *self.columns].index(name) for name in (along, column))
+        rows = [(float(row[first]), float(row[place] or nan)) for row in csv.reader(self.lines) if len(row) > place]
         steps, values = np.array(rows).reshape(-1, 2).T
         return steps[np.isfinite(values)], values[np.isfinite(values)]

@@ -7,7 +7,7 @@ from html import escape
 from math import inf
 
 from tfi_cli.runs.comparison import Sweep, Variant
-from tfi_cli.runs.folder import FIGURES, HISTORY, LINES
+from tfi_cli.runs.folder import FIGURES, HISTORY, LINES, TIMES
 from tfi_cli.runs.history import History
 
 _STYLE = """
@@ -57,6 +57,21 @@ def _fields(variant: Variant, sweep: Sweep) -> str:
     return f"<h3>{escape(variant.label)}</h3><p>{caption}</p>{''.join(images)}"
 
 
+def _errors(sweep: Sweep) -> str:
+    """Of the runs that had something to be compared with."""
+    from tfi_cli.runs.figures import curves
+
+    times = {v.label: [own for run in v.runs if (own := History.read(run.path / TIMES)).lines] for v in sweep.variants}
+    if not (times := {label: own for label, own in times.items() if own}):
+        return ""
+    by_step = {label: [run.curve("error/max_abs") for run in own] for label, own in times.items()}
+    by_time = {label: [run.curve("error/max_abs", "seconds") for run in own] for label, own in times.items()}
+    return "<h2>Error</h2>\n" + "\n".join(
+        _image(curves(named, "largest error", along=along), f"The error against {along}")
+        for along, named in (("step", by_step), ("seconds", by_time))
+    )
+
+
 def as_html(sweep: Sweep) -> str:
     from tfi_cli.runs.figures import curves
     from tfi_cli.runs.trends import trends
@@ -77,6 +92,7 @@ def as_html(sweep: Sweep) -> str:
 {"".join(f'<p class="trouble">{escape(line)}</p>' for line in sweep.troubles)}
 {outputs}<h2>Loss</h2>
 {_image(curves(losses, "loss"), "The loss of every run")}
+{_errors(sweep)}
 <h2>Fields</h2>
 {"".join(_fields(variant, sweep) for variant in sweep.variants)}
 </body></html>

@@ -24,17 +24,21 @@ class Adam:
     batch_size: Annotated[int, Range(1)] | None = None
     viscosity: NonNegative = 0.0
 
+    def step(self, objective: Objective, state: State, rate: float) -> None:
+        weights, gradient = objective.weights, objective.gradient.div_(objective.unit)
+        if "mean" not in state:
+            state.update(mean=torch.zeros_like(weights), square=torch.zeros_like(weights))
+        first, second = (1 - beta ** state["steps"] for beta in BETAS)
+        state["mean"].lerp_(gradient, 1 - BETAS[0])
+        state["square"].mul_(BETAS[1]).addcmul_(gradient, gradient, value=1 - BETAS[1])
+        spread = state["square"].sqrt().add_(EPSILON * sqrt(second))
+        weights.addcdiv_(state["mean"], spread, value=-rate * sqrt(second) / first)
+
     def epoch(self, objective: Objective, state: State, generator: torch.Generator) -> Epoch:
-        weights, gradient, losses = objective.weights, objective.gradient, []
-        if not state:
-            state.update(steps=0, mean=torch.zeros_like(weights), square=torch.zeros_like(weights))
+        losses = []
         for batch in objective.batches(self.batch_size, generator):
             losses.append(objective(batch))
-            before, rate = weights.clone(), self.lr * self.decay ** state["steps"]
+            before, rate = objective.weights.clone(), self.lr * self.decay ** state.setdefault("steps", 0)
             state["steps"] += 1
-            first, second = (1 - beta ** state["steps"] for beta in BETAS)
-            state["mean"].lerp_(gradient, 1 - BETAS[0])
-            state["square"].mul_(BETAS[1]).addcmul_(gradient, gradient, value=1 - BETAS[1])
-            spread = state["square"].sqrt().add_(EPSILON * sqrt(second))
-            weights.addcdiv_(state["mean"], spread, value=-rate * sqrt(second) / first)
+            self.step(objective, state, rate)
         return Epoch(torch.stack(losses).mean(), before, rate)

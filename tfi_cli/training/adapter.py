@@ -26,7 +26,8 @@ class TorchPhase:
 
         def closure() -> Tensor:
             losses.append(objective())
-            return losses[-1]
+            objective.gradient.div_(objective.unit)
+            return losses[-1] / objective.unit
 
         self.optimizer.step(closure)  # type: ignore[arg-type]
         state["optimizer"] = self.optimizer.state_dict()

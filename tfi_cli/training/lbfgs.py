@@ -1,7 +1,6 @@
-"""L-BFGS in compact form, with only relative tests, so that it keeps working at very small losses."""
+"""L-BFGS in compact form."""
 
 from dataclasses import dataclass
-from math import exp, inf, isfinite, log
 from typing import Annotated
 
 import torch
@@ -9,9 +8,8 @@ from torch import Tensor
 
 from tfi_cli.errors import Epochs, Range
 from tfi_cli.progress import State
-from tfi_cli.training.line_search import Probe, strong_wolfe
-from tfi_cli.training.objective import Objective
-from tfi_cli.training.phase import Epoch
+from tfi_cli.training.descent import QuasiNewton
+from tfi_cli.training.line_search import Probe
 
 MAX_HISTORY = 500_000_000  # pairs times weights: 8 GB
 
@@ -48,55 +46,24 @@ def descent(state: State, gradient: Tensor) -> Tensor:
     return torch.addmv(reduced, s.T, beta, beta=-1, alpha=-1)
 
 
-def first_trial(state: State, slope: float) -> float:
-    """Twice the last step, within limits. A far shorter one may not change the loss by more than its rounding; the
-    search then fails and the history is lost.
-    """
-    return min(max(2 * state["step"], 0.1), 1.0) if state["pairs"] else 0.1 / (-slope) ** 0.5
-
-
 @dataclass(frozen=True)
-class LBFGS:
-    """An epoch is `iterations` line searches on all points. `log_loss` defaults to true for a sum of squares."""
-
+class LBFGS(QuasiNewton):
     epochs: Epochs
     iterations: Annotated[int, Range(1, 10_000)] = 1
     history: Annotated[int, Range(1, 10_000)] = 400
     log_loss: bool | None = None
 
-    def epoch(self, objective: Objective, state: State, generator: torch.Generator) -> Epoch:
-        logarithm = objective.squares if self.log_loss is None else self.log_loss
-        weights, stop = objective.weights, None
+    def forget(self, state: State, weights: Tensor) -> None:
+        forget(state, weights, self.history)
 
-        def evaluate() -> tuple[float, Tensor]:
-            loss = float(objective())
-            if not logarithm or not isfinite(loss):
-                return loss, objective.gradient.clone()
-            return (log(loss), objective.gradient / loss) if loss > 0 else (-inf, torch.zeros_like(weights))
+    def direction(self, state: State, gradient: Tensor) -> Tensor:
+        return descent(state, gradient)
 
-        def probe(step: float) -> Probe:
-            torch.add(origin, direction, alpha=step, out=weights)
-            value, gradient = evaluate()
-            return Probe(step, value, float(gradient @ direction), gradient)
+    def learn(self, state: State, direction: Tensor, start: Probe, found: Probe) -> None:
+        remember(state, found.step * direction, found.gradient - start.gradient, found.step)
 
-        if not state:
-            forget(state, weights, self.history)
-        if state.get("nodes") != objective.nodes:
-            state["value"], state["gradient"] = evaluate()
-            state["nodes"] = objective.nodes
-        for _ in range(self.iterations):
-            origin, direction = weights.clone(), descent(state, state["gradient"])
-            found = start = Probe(0.0, state["value"], float(state["gradient"] @ direction), state["gradient"])
-            if start.slope < 0:
-                found = strong_wolfe(probe, start, first_trial(state, start.slope))
-            if found is not start:
-                torch.add(origin, direction, alpha=found.step, out=weights)
-                remember(state, found.step * direction, found.gradient - start.gradient, found.step)
-                state.update(step=found.step, value=found.value, gradient=found.gradient)
-                continue
-            weights.copy_(origin)
-            if not state["pairs"]:
-                stop = "no step lowers the loss"
-                break
-            forget(state, weights, self.history)
-        return Epoch(weights.new_tensor(exp(state["value"]) if logarithm else state["value"]), weights, stop=stop)
+    def first_trial(self, state: State) -> float:
+        """Twice the last step, within limits. A far shorter one may not change the loss by more than its rounding; the
+        search then fails and the history is lost.
+        """
+        return float(min(max(2 * state["step"], 0.1), 1.0))

@@ -1,7 +1,7 @@
 """Levenberg-Marquardt on all weights, with geodesic acceleration (Transtrum and Sethna, 2012)."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import torch
 
@@ -24,6 +24,7 @@ class GaussNewton:
     epochs: Epochs
     viscosity: NonNegative = 0.0
     add_points: Annotated[int, Range(0, 10_000)] = 0
+    stride: ClassVar[int] = 4
 
     def epoch(self, objective: Objective, state: State, generator: torch.Generator) -> Epoch:
         weights = objective.weights

@@ -4,12 +4,15 @@ from collections.abc import Iterator
 from copy import copy, deepcopy
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from tfi_cli.geometry.samplers import CornerGauss, Sobol, sample
+from tfi_cli.geometry.samplers import CornerGauss, Sobol
 from tfi_cli.problem.forms import Linearisation
+from tfi_cli.progress import State
 from tfi_cli.training.losses import Loss
 from tfi_cli.trial.fields import Chunk, FastField, Field, LiteralField, linear_part
 from tfi_cli.trial.functions import Trial
@@ -20,14 +23,16 @@ from tfi_cli.trial.terms import Term
 Batch = list[Tensor | None]
 """For each term, the indices of the points to use, or None for all."""
 FIRST_NODES, MOST_NODES = 16, 256
-CANDIDATES = 60  # for each point that is added
+CANDIDATES, POOL = 60, 8  # for each point that is added, and for each that is drawn anew
+HELD_OUT = 1000  # points at most
 
 
 class Objective:
     """Change `weights` in place, then call the objective: it returns the loss and fills `gradient`.
 
     The model's parameters become views of `weights`, and their `grad` views of `gradient`. `parts` holds the last
-    value of each named term. Nothing here waits for the device.
+    value of each named term, and `unit` is the loss's natural size. `draws` counts the resamplings.
+    Nothing here waits for the device.
     """
 
     def __init__(self, model: Model, loss: Loss, device: torch.device, dtype: torch.dtype, fast: bool = True) -> None:
@@ -36,6 +41,7 @@ class Objective:
         self.squares = not loss.ritz
         self.viscosity, self.nodes = 0.0, FIRST_NODES
         self.pairs = loss.terms(model, self.viscosity)
+        self.unit, self.draws = loss.unit(model, self.pairs[0][1]), 0
         self.host_expansion = deepcopy(model.expansion)
         model.to(device, dtype)
         parameters = model.trainable()
@@ -49,7 +55,9 @@ class Objective:
             parameter.grad = grad.view_as(parameter)
         self.unknowns, self.unknowns_gradient = self.weights.split(sizes)[-1], self.gradient.split(sizes)[-1]
         self.parts: dict[str, Tensor] = {}
+        self.sizes = self.weights.new_tensor(model.sizes)
         self.added: dict[int, Tensor] = {}
+        self.moved: dict[int, Tensor] = {}
         self._prepare()
 
     @torch.no_grad()
@@ -58,40 +66,67 @@ class Objective:
         return FastField(trial, fixed, self.nodes) if self.fast else LiteralField(trial, fixed)
 
     def _prepare(self) -> None:
-        pairs = [(trial, term.extended(self.added.get(i))) for i, (trial, term) in enumerate(self.pairs)]
+        pairs = [
+            (trial, (term.moved(self.moved[i]) if i in self.moved else term).extended(self.added.get(i)))
+            for i, (trial, term) in enumerate(self.pairs)
+        ]
         self.terms = [term.to(self.weights) for _, term in pairs]
         self.fields = [self._field(*pair) for pair in pairs]
 
-    def configure(self, viscosity: float, nodes: int, added: dict[int, Tensor] | None = None) -> None:
-        """`added` holds further points for some of the terms."""
-        if (viscosity, nodes) != (self.viscosity, self.nodes) or added:
-            if viscosity != self.viscosity:
-                self.pairs = self.loss.terms(self.model, viscosity)
-            self.viscosity, self.nodes, self.added = viscosity, nodes, added or self.added
-            self._prepare()
+    def points(self) -> State:
+        """All that says where the loss is taken."""
+        own = {name: getattr(self, name) for name in ("viscosity", "nodes", "added", "moved", "draws")}
+        return own | {"seed": self.loss.seed}
+
+    def configure(self, **changes: Any) -> None:
+        """With other values for some of the keys of `points`."""
+        old = self.points()
+        if not (changes := {k: v for k, v in changes.items() if (bool(v) if isinstance(v, dict) else v != old[k])}):
+            return
+        self.loss = replace(self.loss, seed=changes.get("seed", self.loss.seed))
+        vars(self).update({key: value for key, value in changes.items() if key != "seed"})
+        if changes.keys() & {"viscosity", "seed"}:
+            self.pairs = self.loss.terms(self.model, self.viscosity)
+        self._prepare()
+
+    def _candidates(self, count: int, generator: torch.Generator) -> Iterator[tuple[int, Tensor, Tensor]]:
+        """For each term of the equation: its index, so many times its share of new points, and their residuals."""
+        members = self.model.problem.settings(np.linspace(0, 1, self.loss.samples))
+        equations = [(i, *pair) for i, pair in enumerate(self.pairs) if pair[1].name == "equation"]
+        for (i, trial, term), setting in zip(equations, members, strict=True):
+            loss = replace(self.loss, sampler=Sobol(count, 0), seed=int(torch.randint(2**31, (), generator=generator)))
+            points = torch.tensor(loss.rule(self.model.problem.at(setting).cornered).points)
+            table = term.form.table(points).to(self.weights)
+            chunks = self._field(trial, replace(term, points=points)).chunks(None)
+            residuals = torch.cat([term.form(c.u, self.unknowns * self.sizes, table[:, c.rows]).value for c in chunks])
+            yield i, points, residuals.double().abs().nan_to_num(0, 0, 0).cpu()
 
     @torch.no_grad()
     def add_points(self, count: int, generator: torch.Generator) -> None:
         """Draw `count` more points for the equation, from many candidates, with odds as their squared residuals."""
         added = dict(self.added)
-        for i, (trial, term) in enumerate(self.pairs):
-            if term.name == "equation":
-                seed = int(torch.randint(2**31, (), generator=generator))
-                candidates = torch.tensor(sample(Sobol(CANDIDATES * count, 0), trial.polygon, seed).points)
-                table = term.form.table(candidates).to(self.weights)
-                chunks = self._field(trial, replace(term, points=candidates)).chunks(None)
-                residuals = torch.cat([term.form(c.u, self.unknowns, table[:, c.rows]).value for c in chunks])
-                odds = residuals.double().square().nan_to_num(0, 0, 0).cpu() + 1e-300
-                chosen = candidates[torch.multinomial(odds, count, generator=generator)]
-                added[i] = torch.cat([added.get(i, chosen[:0]), chosen])
-        self.configure(self.viscosity, self.nodes, added)
+        for i, points, residuals in self._candidates(CANDIDATES * count, generator):
+            chosen = points[torch.multinomial(residuals.square() + 1e-300, count, generator=generator)]
+            added[i] = torch.cat([added.get(i, chosen[:0]), chosen])
+        self.configure(added=added)
+
+    @torch.no_grad()
+    def resample(self, by_residual: bool, generator: torch.Generator) -> None:
+        """As many new points: from the sampler, or with odds |residual| / its mean + 1 (Wu and others, 2023)."""
+        if not by_residual:
+            return self.configure(seed=int(torch.randint(2**31, (), generator=generator)), draws=self.draws + 1)
+        moved = {}
+        for i, points, residuals in self._candidates(POOL * len(self.pairs[0][1].points), generator):
+            odds = residuals / residuals.mean().clamp(min=1e-300) + 1
+            moved[i] = points[torch.multinomial(odds, len(self.pairs[0][1].points), generator=generator)]
+        self.configure(moved=moved, draws=self.draws + 1)
 
     @torch.no_grad()
     def resolve_traces(self) -> None:
         """Add Chebyshev nodes until the network's traces are resolved to round-off."""
         noise = 500 * torch.finfo(self.weights.dtype).eps
         while self.nodes < MOST_NODES and any(isinstance(f, FastField) and f.unresolved() > noise for f in self.fields):
-            self.configure(self.viscosity, min(MOST_NODES, self.nodes + max(4, self.nodes // 4)))
+            self.configure(nodes=min(MOST_NODES, self.nodes + max(4, self.nodes // 4)))
 
     def batches(self, size: int | None, generator: torch.Generator) -> list[Batch | None]:
         """One epoch's shuffled mini-batches of about `size` interior points."""
@@ -117,7 +152,13 @@ class Objective:
                 for chunk in field.chunks(rows):
                     weights = term.weights[chunk.rows]
                     weights = weights if rows is None else weights * (len(term.points) / len(rows))
-                    yield term, weights, term.form(chunk.u, self.unknowns, term.table[:, chunk.rows]), chunk
+                    yield term, weights, self._linearised(term, chunk), chunk
+
+    def _linearised(self, term: Term, chunk: Chunk) -> Linearisation:
+        if not len(self.sizes):
+            return term.form(chunk.u, self.unknowns, term.table[:, chunk.rows])
+        value, slopes, by_unknowns = term.form(chunk.u, self.unknowns * self.sizes, term.table[:, chunk.rows])
+        return Linearisation(value, slopes, None if by_unknowns is None else by_unknowns * self.sizes[:, None])
 
     def _pull(self, chunk: Chunk, form: Linearisation, cotangent: Tensor) -> None:
         chunk.pull(form.slopes * cotangent)
@@ -147,12 +188,24 @@ class Objective:
 
     @cached_property
     def _auditor(self) -> "Objective":
-        """The same weights, on another quadrature rule."""
-        auditor = copy(self)
-        auditor.loss = replace(self.loss, sampler=CornerGauss(max(3001, len(self.terms[0].points) + 1)))
+        """The same weights, on points that are never trained on."""
+        auditor, count = copy(self), len(self.pairs[0][1].points)
+        sampler = Sobol(min(max(count, 200), HELD_OUT), 1e-4) if self.squares else CornerGauss(max(3001, count + 1))
+        auditor.loss, auditor.added, auditor.moved = replace(self.loss, sampler=sampler, seed=2**31), {}, {}
         auditor.pairs = auditor.loss.terms(self.model, self.viscosity)
         auditor._prepare()
         return auditor
+
+    def held_out(self) -> Tensor:
+        """The loss there. It leaves `gradient` changed."""
+        self._auditor.configure(viscosity=self.viscosity, nodes=self.nodes)
+        if self.model.problem.modes or not self.fast:
+            return self._auditor()
+        with torch.no_grad():
+            shares = [
+                w @ (form.value**2 if term.squared else form.value) for term, w, form, _ in self._auditor._sweep()
+            ]
+        return torch.stack(shares).sum()
 
     def merit(self) -> Tensor:
         """What weights are ranked by. A network can lower an energy by dodging its quadrature points, so an energy is
@@ -160,8 +213,7 @@ class Objective:
         """
         if self.squares:
             return self()
-        self._auditor.configure(self.viscosity, self.nodes)
-        own, other = self(), self._auditor()
+        own, other = self(), self.held_out()
         return torch.maximum(own, other) + (own - other).abs()
 
     @torch.no_grad()

@@ -19,7 +19,10 @@ class Epoch(NamedTuple):
 
 
 class Phase(Protocol):
-    """An optimizer with a budget. It may also have a `viscosity` and `add_points`, as GaussNewton does."""
+    """An optimizer with a budget.
+
+    It may also have a `viscosity`, `add_points`, and a `stride` of epochs between the trainer's checks.
+    """
 
     @property
     def epochs(self) -> int: ...

@@ -18,7 +18,7 @@ CACHED_NUMBERS = 2**17  # entries of a layer's stacked jets that stay in a CPU's
 def _trace_series(trial: Trial, edge: int, points: Tensor) -> Tensor | None:
     """The Chebyshev coefficients of N on an edge, down to round-off; None if the most nodes do not reach that."""
     for count in NODE_COUNTS:
-        values = trial.output(trial.edge_coordinates(edge, like(chebyshev.nodes(count), points)))
+        values = trial.output(trial.inputs_on(edge, like(chebyshev.nodes(count), points)))
         series = like(chebyshev.transform(count), points) @ values
         noise = 2 * torch.finfo(points.dtype).eps * max(float(values.abs().max()), abs(trial.scale))
         if series[-4:].abs().max() <= noise:
@@ -40,14 +40,13 @@ def _trace(series: Tensor, t: Tensor, order: Order) -> list[Tensor]:
 def _network_part(trial: Trial, blend: Blend, series: dict[int, Tensor]) -> Jet:
     network, points = trial.network, blend.points
     assert isinstance(network, MLP)
-    chunks = trial.inputs(blend.coordinates).data.split(CACHED_NUMBERS // (blend.order * network.width) + 64, dim=2)
+    chunks = trial.inputs_at(blend).data.split(CACHED_NUMBERS // (blend.order * network.width) + 64, dim=2)
     output = Jet(torch.cat([network.push(chunk)[0] for chunk in chunks], dim=1)) * trial.scale
     if isinstance(trial, DistanceTrial):
         return trial.distance(points, blend.order) * output
     part = output - blend.lift(lambda edge, t: _trace(series[edge], t, blend.order))
     # On a Dirichlet edge the literal formula is N - N, so the rounding of the series must not show there.
-    depths = trial.polygon.distances(points, Order.VALUE).value[list(series)]
-    part.value.masked_fill_((depths < 4 * trial.polygon.resolution).any(0), 0)
+    part.value.masked_fill_(blend.on_edges(), 0)
     return part
 
 

@@ -11,21 +11,30 @@ terms multiply Im f and Re f by polynomials. Only the products that are polynomi
 are kept, so every trace is smooth.
 """
 
+from math import pi
+
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from tfi_cli.geometry.corner import Corner
-from tfi_cli.geometry.polygon import Polygon, like
+from tfi_cli.geometry.polygon import Edges, like
 from tfi_cli.jet import Jet, Order
 
 
-def local_position(polygon: Polygon, corners: Tensor, frames: Tensor, points: Tensor) -> Tensor:
+def local_position(polygon: Edges, corners: Tensor, frames: Tensor, points: Tensor) -> Tensor:
     """w (corners, M). A point on the vertex itself is moved a hair's breadth along the bisector."""
     offsets = points - like(polygon.vertices, points)[corners, None]
     w = frames[:, :1] * offsets[..., 0] + frames[:, 1:] * offsets[..., 1]
-    arriving = (frames * like(-np.roll(polygon.sides, 1, axis=0), points)[corners]).sum(1, keepdim=True)
-    return torch.where(w == 0, 1e-60 * arriving.sgn().sqrt(), w)
+    arriving = (frames * like(-polygon.sides[polygon.preceding], points)[corners]).sum(1, keepdim=True)
+    halfway = arriving.sgn().sqrt()
+    return torch.where(w == 0, 1e-60 * torch.where(halfway.imag < 0, -halfway, halfway), w)
+
+
+def angle_of(w: Tensor, cuts: Tensor) -> Tensor:
+    """Within a turn below the `cuts` (corners,)."""
+    angles = w.angle()
+    return torch.where(angles < cuts[:, None] - 2 * pi, angles + 2 * pi, angles)
 
 
 def holomorphic_jet(derivatives: list[Tensor], frames: Tensor, order: Order) -> Tensor:
@@ -39,7 +48,7 @@ def holomorphic_jet(derivatives: list[Tensor], frames: Tensor, order: Order) -> 
 class JetFamily(nn.Module):
     """Functions on a polygon that are defined by fixed `tables`."""
 
-    def __init__(self, polygon: Polygon, **tables: Tensor) -> None:
+    def __init__(self, polygon: Edges, **tables: Tensor) -> None:
         super().__init__()
         self.polygon = polygon
         for name, table in tables.items():
@@ -70,18 +79,28 @@ class CornerFunctions(JetFamily):
     frames: Tensor
     singular: Tensor
     products: Tensor
+    cuts: Tensor
 
-    def __init__(self, polygon: Polygon, vertices: Tensor, frames: Tensor, singular: Tensor, products: Tensor) -> None:
-        super().__init__(polygon, vertices=vertices, frames=frames, singular=singular, products=products)
+    def __init__(
+        self,
+        polygon: Edges,
+        vertices: Tensor,
+        frames: Tensor,
+        singular: Tensor,
+        products: Tensor,
+        cuts: Tensor | None = None,
+    ) -> None:
+        cuts = frames.new_full([len(vertices)], pi) if cuts is None else cuts
+        super().__init__(polygon, vertices=vertices, frames=frames, singular=singular, products=products, cuts=cuts)
 
     @classmethod
     def choose(
-        cls, polygon: Polygon, corners: list[Corner], jumps: list[int], limit: float, product_limit: float
+        cls, polygon: Edges, corners: list[Corner], jumps: list[int], limit: float, product_limit: float
     ) -> "CornerFunctions":
         """All Im f with v below `limit`, and the products whose power of r is below `product_limit`."""
         singular: list[tuple[int, float, float]] = []
         products: list[tuple[int, int, int, int]] = []
-        for index, corner in enumerate(corners):
+        for index, corner in ((i, corner) for i, corner in enumerate(corners) if corner.cut is not None):
             first, second = (slant == 0 for slant in corner.slants)
             for v in [0.0] * (corner.vertex in jumps and product_limit > 1) + corner.exponents(limit):
                 for degree in range(v == 0, max(1, int(np.ceil(product_limit - v)))):
@@ -95,6 +114,7 @@ class CornerFunctions(JetFamily):
             torch.view_as_real(torch.tensor(np.array([corner.frame for corner in corners]))),
             torch.tensor(singular, dtype=torch.float64).reshape(-1, 3),
             torch.tensor(products, dtype=torch.long).reshape(-1, 4),
+            torch.tensor([corner.cut or pi for corner in corners], dtype=torch.float64),
         )
 
     def __len__(self) -> int:
@@ -107,7 +127,7 @@ class CornerFunctions(JetFamily):
         corner, v, phase = self.singular[:, 0].long(), self.singular[:, 1:2], self.singular[:, 2:]
         k = v.round()
         gap = torch.where(v == k, 1e-20, v - k)
-        log_r, t = w.abs().log()[corner], w.angle()[corner]
+        log_r, t = w.abs().log()[corner], angle_of(w, self.cuts)[corner]
         # (w^gap - 1) / gap without cancellation, in real arithmetic, which torch vectorises.
         grown, sine, cosine = torch.expm1(gap * log_r), torch.sin(gap * t / 2), torch.cos(gap * t / 2)
         swing = 2 * (1 + grown) * sine
@@ -125,7 +145,7 @@ class CornerFunctions(JetFamily):
 
     def _monomials(self, points: Tensor, order: Order, degree: int) -> Jet:
         """h_i^m for m up to `degree`: jets (degree + 1, n, M)."""
-        reach = self.polygon.depths(self.polygon.vertices).max(axis=1, keepdims=True)
+        reach = np.abs(self.polygon.depths(self.polygon.vertices)).max(axis=1, keepdims=True)
         h = self.polygon.distances(points, order) * like(1 / reach, points)
         powers = [(h * 0).shifted(1)]
         for _ in range(degree):
@@ -140,4 +160,9 @@ class CornerFunctions(JetFamily):
         powers = self._monomials(points, order, int((m + n).max()))
         vertex = self.vertices[self.singular[f, 0].long()]
         (vertex, m, n), which = torch.stack([vertex, m, n]).unique(dim=1, return_inverse=True)
-        return functions * (powers[m, vertex] * powers[n, vertex - 1])[which]
+        return (
+            functions
+            * (powers[m, vertex] * powers[n, torch.as_tensor(self.polygon.preceding, device=vertex.device)[vertex]])[
+                which
+            ]
+        )

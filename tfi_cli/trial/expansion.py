@@ -32,18 +32,22 @@ class Expansion(nn.Module):
     units. On a Dirichlet edge that formula is S - S, so the value there is 0, without the rounding of either term.
     """
 
+    scale: Tensor
+
     def __init__(
         self,
         lifting: Lifting,
         waves: SineLayer | None = None,
         corners: CornerFunctions | None = None,
         poles: Poles | None = None,
+        scale: float = 1.0,
     ) -> None:
         super().__init__()
         self.lifting, self.waves, self.corners, self.poles = lifting, waves, corners, poles
         self.families = [family for family in (waves, corners, poles) if family is not None and len(family)]
         self.sizes = [len(family) for family in self.families]
         self.coefficients = nn.Parameter(torch.zeros(sum(self.sizes), dtype=torch.float64))
+        self.register_buffer("scale", torch.tensor(scale, dtype=torch.float64))  # multiplies every s_j
         self._each: dict[int, Tensor] = {}
         self._sum: tuple[Tensor, dict[int, Tensor]] | None = None
 
@@ -56,9 +60,13 @@ class Expansion(nn.Module):
             return kind(lifting.polygon, **tables) if tables else None
 
         expansion = cls(
-            lifting, family(SineLayer, "waves."), family(CornerFunctions, "corners."), family(Poles, "poles.")
+            lifting,
+            family(SineLayer, "waves."),
+            family(CornerFunctions, "corners."),
+            family(Poles, "poles."),
+            float(state.get("scale", 1)),
         )
-        expansion.load_state_dict(state)
+        expansion.coefficients.data.copy_(state["coefficients"])
         return expansion
 
     def __len__(self) -> int:
@@ -84,7 +92,7 @@ class Expansion(nn.Module):
                 self._each[edge] = self._resolve(lambda x: self.columns(x, select([0], x))[0].T, edge, 1.0)
             series = like(self._each[edge], columns)
             columns.baddbmm_(series.T.expand(len(mix), -1, -1), blend.matrix(edge, len(series), mix), alpha=-1)
-        return columns
+        return columns * self.scale
 
     def plain(self, points: Tensor, order: Order) -> Jet:
         """S."""
@@ -100,7 +108,7 @@ class Expansion(nn.Module):
         polygon = self.lifting.polygon
         for count in NODE_COUNTS:
             points = polygon.along(edge, like(chebyshev.nodes(count), self.coefficients))
-            points[-1] = like(polygon.vertices[(edge + 1) % len(polygon)], points)
+            points[-1] = like(polygon.vertices[polygon.following[edge]], points)
             series = like(chebyshev.transform(count), points) @ function(points)
             sizes = series.detach().abs().view(count, -1).amax(1)
             # Rounding in the points sets a floor that rises with the frequency and the distance from the origin.
@@ -122,7 +130,6 @@ class Expansion(nn.Module):
 
     def jet(self, blend: Blend) -> Jet:
         """S - L[S]."""
-        points, polygon = blend.points, self.lifting.polygon
-        jet = self.plain(points, blend.order) - blend.lift_series(self._series())
-        depths = polygon.distances(points.detach(), Order.VALUE).value[list(self.lifting.edges)]
-        return jet.shifted(-jet.value.detach() * (depths < 4 * polygon.resolution).any(0))
+        jet = self.plain(blend.points, blend.order) - blend.lift_series(self._series())
+        jet = jet * self.scale
+        return jet.shifted(-jet.value.detach() * blend.on_edges())

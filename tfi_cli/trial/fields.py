@@ -107,11 +107,9 @@ def _rim(trial: Trial, edges: tuple[int, ...], nodes: int, order: Order) -> tupl
     t, series, read = chebyshev.nodes(nodes), chebyshev.transform(nodes), [0] * nodes
     if order > Order.GRADIENT:
         t, series, read = torch.cat([t[[0, -1]], t]), chebyshev.from_curvature(nodes), [0, 0] + [3] * nodes
-    jets = t.new_zeros(order, len(trial.polygon), len(edges), len(t))
-    for i, edge in enumerate(edges):
-        jets[0, :, i] = trial.edge_coordinates(edge, t)
-        jets[1:2, :, i] = jets[0, :, i, -1:] - jets[0, :, i, :1]
-    return trial.inputs(Jet(jets.flatten(2))).data, torch.eye(order, dtype=t.dtype)[:, read * len(edges)], series
+    empty = t.new_zeros(order, len(trial.inputs) + len(trial.setting), 0)
+    jets = torch.cat([empty, *(trial.inputs_on(edge, t, order).data for edge in edges)], dim=2)
+    return jets, torch.eye(order, dtype=t.dtype)[:, read * len(edges)], series
 
 
 class FastField:
@@ -134,7 +132,7 @@ class FastField:
         inputs, size = [], BLOCK // len(trial.polygon)
         for block, lift in zip(points.split(size), self.lift.split(size), strict=True):
             blend = trial.lifting.at(block, order)
-            inputs.append(trial.inputs(blend.coordinates).data)
+            inputs.append(trial.inputs_at(blend).data)
             for i, edge in enumerate(edges):
                 matrix = blend.matrix(edge, len(series), select(channels, block)).permute(2, 0, 1)
                 lift[..., i * len(series) : (i + 1) * len(series)] = matrix @ like(-trial.scale * series, block)

@@ -8,17 +8,17 @@ import torch
 from torch import Tensor
 
 from tfi_cli.geometry.corner import Corner
-from tfi_cli.geometry.polygon import Polygon, like
+from tfi_cli.geometry.polygon import Edges, like
 from tfi_cli.jet import Jet, Order, autograd_derivatives
 from tfi_cli.problem.conditions import EdgeData
-from tfi_cli.trial.corners import holomorphic_jet, local_position
+from tfi_cli.trial.corners import angle_of, holomorphic_jet, local_position
 from tfi_cli.trial.lifting import Blend, Lifting
 
 
-def find_jumps(polygon: Polygon, data: EdgeData, size: float) -> dict[int, tuple[float, float]]:
+def find_jumps(polygon: Edges, data: EdgeData, size: float) -> dict[int, tuple[float, float]]:
     """The values on the arriving and the leaving edge, wherever they differ by more than the rounding of `size`."""
     ends = {edge: function(torch.tensor([0, 1], dtype=torch.float64)).tolist() for edge, function in data.items()}
-    pairs = {i: (ends[j][1], ends[i][0]) for i in data if (j := (i - 1) % len(polygon)) in data}
+    pairs = {i: (ends[j][1], ends[i][0]) for i in data if (j := int(polygon.preceding[i])) in data}
     noise = 256 * size * polygon.resolution / polygon.diameter
     return {i: pair for i, pair in pairs.items() if abs(pair[0] - pair[1]) > noise}
 
@@ -37,13 +37,14 @@ class Interpolant:
         frames = np.array([corner.frame for corner, _ in jumps])
         complex_frames = torch.complex(like(frames.real, points), like(frames.imag, points))
         w = local_position(self.lifting.polygon, vertices, complex_frames, points)
-        logarithms = holomorphic_jet([w.log(), 1 / w, -1 / w**2], complex_frames, order)
+        logarithm = torch.complex(w.abs().log(), angle_of(w, like([corner.cut for corner, _ in jumps], points)))
+        logarithms = holomorphic_jet([logarithm, 1 / w, -1 / w**2], complex_frames, order)
         return Jet(like([jump / corner.angle for corner, jump in jumps], points) @ logarithms.imag)
 
     def continuous(self, edge: int, t: Tensor) -> Tensor:
         """B - J on an edge. The angle at each of its own ends is constant along it."""
         polygon = self.lifting.polygon
-        end = (edge + 1) % len(polygon)
+        end = polygon.following[edge]
         values = self.data[edge](t) - self.level - sum(jump for corner, jump in self.jumps if corner.vertex == end)
         if others := [(corner, jump) for corner, jump in self.jumps if corner.vertex not in (edge, end)]:
             values = values - self._angles(others, polygon.along(edge, t.flatten()), Order.VALUE).value.view_as(t)

@@ -16,7 +16,7 @@ import torch
 from torch import Tensor
 
 from tfi_cli.geometry.coordinates import Coordinates, wachspress
-from tfi_cli.geometry.polygon import Polygon, like
+from tfi_cli.geometry.polygon import Edges, Polygon, like
 from tfi_cli.jet import Jet, Order
 from tfi_cli.trial import chebyshev
 
@@ -28,7 +28,7 @@ Trace = Callable[[int, Tensor], list[Tensor]]
 class Lifting:
     """L for the Dirichlet `edges`. With `coons`, both projections onto an edge of a rectangle are orthogonal."""
 
-    polygon: Polygon
+    polygon: Edges
     edges: tuple[int, ...]
     coordinates: Coordinates = wachspress
     coons: bool = False
@@ -37,7 +37,7 @@ class Lifting:
         return Blend(self, points, self.coordinates(self.polygon, points, order))
 
     def shares(self, edge: int) -> list[float]:
-        return [0.5 * ((edge + step) % len(self.polygon) in self.edges) for step in (-1, 1)]
+        return [0.5 * (other[edge] in self.edges) for other in (self.polygon.preceding, self.polygon.following)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,9 +52,18 @@ class Blend:
     def order(self) -> Order:
         return self.coordinates.order
 
+    def on_edges(self) -> Tensor:
+        """Which points lie on a Dirichlet edge."""
+        shape, edges = self.lifting.polygon, list(self.lifting.edges)
+        if isinstance(shape, Polygon):
+            return (shape.distances(self.points.detach(), Order.VALUE).value[edges] < 4 * shape.resolution).any(0)
+        elsewhere = (positive := self.coordinates.value > 0).sum(0) - positive[edges].long()
+        return (elsewhere == positive[shape.following[edges]].long()).any(0)
+
     def projections(self, edge: int) -> tuple[Jet, Jet]:
         """The two weights of an edge, and the two positions t on it at which they multiply its trace: (2, M) each."""
-        start, end, beyond = (self.coordinates[(edge + step) % len(self.lifting.polygon)] for step in range(3))
+        following = self.lifting.polygon.following
+        start, end, beyond = (self.coordinates[int(i)] for i in (edge, following[edge], following[following[edge]]))
         positions = [end + beyond] * 2 if self.lifting.coons else [end, (start * -1).shifted(1)]
         return Jet.stack([start, end]), Jet.stack(positions)
 

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
-from math import sqrt
+from math import pi, sqrt
 from typing import Annotated, NamedTuple
 
 import torch
 from torch import Tensor, nn
 
-from tfi_cli.errors import Positive, Range
-from tfi_cli.jet import Order, cross_terms
+from tfi_cli.errors import InputError, Positive, Range
+from tfi_cli.jet import Jet, Order, cross_terms
+from tfi_cli.trial.activations import BY_NAME, Name, Sine
 
 Width = Annotated[int, Range(1, 2048)]
 Depth = Annotated[int, Range(1, 32)]
@@ -32,64 +33,74 @@ class Tape(NamedTuple):
 
 
 class MLP(nn.Module):
-    """The paper's tanh network, (M, inputs) -> (M,), with Glorot weights.
+    """The paper's network, (M, inputs) -> (M,), with Glorot weights.
 
     Stacked jets have shape (channels, features, M). A linear layer acts on all channels alike, and an activation s
     turns z into (s, s' z_x, s' z_y, s' lap z + s'' |grad z|^2).
     """
 
-    curvature = -2.0
+    frequencies: Tensor | None
 
-    def __init__(self, inputs: int, width: Width = 20, depth: Depth = 2) -> None:
+    def __init__(
+        self,
+        inputs: int,
+        width: Width | None = None,
+        depth: Depth | None = None,
+        widths: list[Width] | None = None,
+        activation: Name = "tanh",
+        fourier: Annotated[int, Range(0, 2048)] = 0,
+        fourier_scale: Positive = 1.0,
+    ) -> None:
+        """`fourier` frequencies, of about `fourier_scale` cycles for a unit of input, add a sine and a cosine each."""
         super().__init__()
-        sizes = [inputs, *[width] * depth, 1]
-        self.linear = [nn.Linear(a, b, dtype=torch.float64) for a, b in pairwise(sizes)]
+        if widths is not None and (width or depth):
+            raise InputError("network.widths replaces network.width and network.depth. Set those two to null.")
+        hidden = [width or 20] * (depth or 2) if widths is None else widths
+        self.function, self.width = BY_NAME[activation], max(*hidden, 2 * fourier)
+        self.linear = [nn.Linear(a, b, dtype=torch.float64) for a, b in pairwise([inputs + 2 * fourier, *hidden, 1])]
         self.layers = nn.ModuleList(self.linear)
-        self.width = width
         self.initialise()
+        frequencies = 2 * pi * fourier_scale * torch.randn(fourier, inputs, dtype=torch.float64) if fourier else None
+        self.register_buffer("frequencies", frequencies)
 
     def initialise(self) -> None:
         for layer in self.linear:
             nn.init.xavier_normal_(layer.weight)
             nn.init.zeros_(layer.bias)
 
-    def activation(self, z: Tensor) -> Tensor:
-        return torch.tanh(z)
-
-    def value_and_slope(self, z: Tensor) -> tuple[Tensor, Tensor]:
-        # tanh z = 2 sigmoid(2 z) - 1, and torch's sigmoid is several times faster than its tanh.
-        value = torch.add(z, z).sigmoid_().mul_(2).sub_(1)
-        return value, torch.ones_like(value).addcmul_(value, value, value=-1)
-
-    def bend(self, value: Tensor, slope: Tensor) -> Tensor:
-        """s'' / curvature."""
-        return value * slope
-
-    def twist(self, slope: Tensor) -> Tensor:
-        """s''' / curvature."""
-        return torch.mul(slope, 3).sub_(2).mul_(slope)
+    def _with_waves(self, jets: Tensor) -> Tensor:
+        if self.frequencies is None:
+            return jets
+        phases = Jet(self.frequencies @ jets)
+        sine, cosine = phases.value.sin(), phases.value.cos()
+        return torch.cat(
+            [jets, phases.chain(sine, cosine, -sine).data, phases.chain(cosine, -sine, -cosine).data], dim=1
+        )
 
     def forward(self, inputs: Tensor) -> Tensor:
+        if self.frequencies is not None:
+            phases = inputs @ self.frequencies.T
+            inputs = torch.cat([inputs, phases.sin(), phases.cos()], dim=-1)
         for layer in self.linear[:-1]:
-            inputs = self.activation(layer(inputs))
+            inputs = self.function(layer(inputs))
         return self.linear[-1](inputs)[..., 0]
 
     def push(self, jets: Tensor) -> tuple[Tensor, Tape]:
         """Jets (channels, inputs, M) of the inputs to jets (channels, M) of the output. Call without autograd."""
-        order, hidden = len(jets), []
+        order, hidden, jets = len(jets), [], self._with_waves(jets)
         for layer in self.linear[:-1]:
             z = torch.bmm(layer.weight.expand(order, -1, -1), jets)
-            value, slope = self.value_and_slope(z[0].add_(layer.bias[:, None]))
+            value, slope = self.function.value_and_slope(z[0].add_(layer.bias[:, None]))
             bend = cross = None
             if order == Order.VALUE:
                 out = value[None]
             else:
-                bend = self.bend(value, slope)
+                bend = self.function.bend(z[0], value, slope)
                 out = z * slope
                 out[0] = value
             if bend is not None and order > Order.GRADIENT:
                 cross = cross_terms(z, z)
-                out[3:].addcmul_(cross, bend, value=self.curvature)
+                out[3:].addcmul_(cross, bend, value=self.function.curvature)
             hidden.append(Hidden(jets, z, value, slope, bend, cross))
             jets = out
         last = self.linear[-1]
@@ -111,15 +122,15 @@ class MLP(nn.Module):
                 through = outs[1] * zs[1]
                 for channel in range(2, order):
                     through.addcmul_(outs[channel], zs[channel])
-                dzs[0].addcmul_(through, bend, value=self.curvature)
+                dzs[0].addcmul_(through, bend, value=self.function.curvature)
                 if cross is not None:
-                    twist = self.twist(slope)
-                    dzs[0].addcmul_(twist, outs[3] * cross[0], value=self.curvature)
-                    dz[1:3].addcmul_(z[1:3], outs[3] * bend, value=2 * self.curvature)
+                    twist = self.function.twist(zs[0], slope)
+                    dzs[0].addcmul_(twist, outs[3] * cross[0], value=self.function.curvature)
+                    dz[1:3].addcmul_(z[1:3], outs[3] * bend, value=2 * self.function.curvature)
                     if order == Order.HESSIAN:
-                        dzs[0].addcmul_(twist, (out[4:] * cross[1:]).sum(0), value=self.curvature)
-                        dzs[1].addcmul_(2 * outs[4] * zs[1] + outs[5] * zs[2], bend, value=self.curvature)
-                        dzs[2].addcmul_(outs[5] * zs[1], bend, value=self.curvature)
+                        dzs[0].addcmul_(twist, (out[4:] * cross[1:]).sum(0), value=self.function.curvature)
+                        dzs[1].addcmul_(2 * outs[4] * zs[1] + outs[5] * zs[2], bend, value=self.function.curvature)
+                        dzs[2].addcmul_(outs[5] * zs[1], bend, value=self.function.curvature)
             yield layer, dz, inputs
             above = layer
 
@@ -144,25 +155,19 @@ class MLP(nn.Module):
 class Siren(MLP):
     """s = sin(frequency z), with the initial weights of Sitzmann et al. (2020)."""
 
-    def __init__(self, inputs: int, width: Width = 20, depth: Depth = 2, frequency: Positive = 10.0) -> None:
+    def __init__(
+        self,
+        inputs: int,
+        width: Width | None = None,
+        depth: Depth | None = None,
+        frequency: Positive = 10.0,
+        widths: list[Width] | None = None,
+    ) -> None:
         self.frequency = frequency
-        self.curvature = -(frequency**2)
-        super().__init__(inputs, width, depth)
+        super().__init__(inputs, width, depth, widths)
+        self.function = Sine(frequency)
 
     def initialise(self) -> None:
         for layer in self.linear:
             bound = 1 / layer.in_features if layer is self.linear[0] else sqrt(6 / layer.in_features) / self.frequency
             nn.init.uniform_(layer.weight, -bound, bound)
-
-    def activation(self, z: Tensor) -> Tensor:
-        return torch.sin(self.frequency * z)
-
-    def value_and_slope(self, z: Tensor) -> tuple[Tensor, Tensor]:
-        phase = self.frequency * z
-        return phase.sin(), phase.cos_().mul_(self.frequency)
-
-    def bend(self, value: Tensor, slope: Tensor) -> Tensor:
-        return value
-
-    def twist(self, slope: Tensor) -> Tensor:
-        return slope

@@ -15,6 +15,7 @@ from tfi_cli.trial.corners import JetFamily, holomorphic_jet
 class Poles(JetFamily):
     """Re and Im of conj(z)^m / z for m up to `degree`, with z = frame . (x - position) of size 1 at the vertex."""
 
+    polygon: Polygon
     positions: Tensor
     frames: Tensor
     degree: Tensor

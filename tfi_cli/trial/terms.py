@@ -5,13 +5,11 @@ from math import sqrt
 
 import numpy as np
 import torch
-from sympy import Expr, Float
+from sympy import Expr
 from torch import Tensor
 
-from tfi_cli.formula.symbols import NORMAL, OBSERVED, U
-from tfi_cli.geometry.polygon import Polygon
+from tfi_cli.formula.symbols import OBSERVED, U
 from tfi_cli.geometry.quadrature import PLAIN, Grading, Rule, edge_rule
-from tfi_cli.problem.conditions import Flux
 from tfi_cli.problem.forms import Form, compile_form
 from tfi_cli.problem.statement import Observations, Problem
 from tfi_cli.problem.structure import energy_densities, linear_parts, with_viscosity
@@ -37,9 +35,10 @@ class Term:
         rule: Rule,
         observed: Tensor | None = None,
         squared: bool = True,
+        normals: np.ndarray | None = None,
     ) -> "Term":
         form, points = compile_form(expression, tuple(problem.unknowns)), torch.tensor(rule.points)
-        return cls(name, form, points, torch.tensor(rule.weights), form.table(points, observed), squared)
+        return cls(name, form, points, torch.tensor(rule.weights), form.table(points, observed, normals), squared)
 
     @classmethod
     def joined(cls, terms: list["Term"]) -> "Term":
@@ -54,6 +53,11 @@ class Term:
         weights = (self.weights.mean() / 100).expand(len(points))
         return Term.joined([self, replace(self, points=points, weights=weights, table=self.form.table(points))])
 
+    def moved(self, points: Tensor) -> "Term":
+        """With these points in place of its own, which all count alike."""
+        weights = (self.weights.sum() / len(points)).expand(len(points))
+        return replace(self, points=points, weights=weights, table=self.form.table(points))
+
     def times(self, factor: float) -> "Term":
         return replace(self, weights=self.weights * factor)
 
@@ -61,22 +65,21 @@ class Term:
         return replace(self, points=self.points.to(other), weights=self.weights.to(other), table=self.table.to(other))
 
 
-def rim_rule(polygon: Polygon, edge: int, inside: int) -> Rule:
-    """Points on an edge, somewhat denser than `inside` points are in the polygon."""
-    count = 24 + round(2 * polygon.lengths[edge] * sqrt(inside / polygon.area))
-    return edge_rule(polygon, edge, count, Grading(per_fold=4 * PLAIN.per_fold))
-
-
-def _along(flux: Flux, polygon: Polygon, edge: int) -> Expr:
-    return flux.residual.xreplace(dict(zip(NORMAL, map(Float, polygon.normals[edge]), strict=True)))
+def edge_term(name: str, problem: Problem, edge: int, expression: Expr, inside: int, squared: bool = True) -> Term:
+    """With points somewhat denser than `inside` points are in the domain. OBSERVED is the value that the edge has."""
+    shape = problem.shape
+    count = 24 + round(2 * shape.lengths[edge] * sqrt(inside / shape.area))
+    t, weights = edge_rule(shape, edge, count, Grading(per_fold=4 * PLAIN.per_fold))
+    points, normals = shape.rim(edge, t)
+    points = points - (problem.regions is not None) * problem.domain.tolerance * normals  # where the regions are
+    observed = problem.dirichlet[edge](torch.tensor(t)) if expression.has(OBSERVED) else None
+    return Term.of(name, problem, expression, Rule(points, weights), observed, squared, normals)
 
 
 def residual_terms(problem: Problem, rule: Rule, viscosity: float = 0) -> list[Term]:
     """The squared residuals of the equation and of the flux conditions, weighted by area and by length."""
-    polygon = problem.polygon
     return [Term.of("equation", problem, with_viscosity(problem, viscosity), rule)] + [
-        Term.of("flux", problem, _along(flux, polygon, edge), rim_rule(polygon, edge, len(rule.points)))
-        for edge, flux in problem.fluxes.items()
+        edge_term("flux", problem, edge, flux.residual, len(rule.points)) for edge, flux in problem.fluxes.items()
     ]
 
 
@@ -84,10 +87,7 @@ def energy_terms(problem: Problem, rule: Rule) -> list[Term]:
     """The potential energy; for an eigenproblem, also the mass that divides it."""
     inside, edges = energy_densities(problem)
     terms = [Term.of("energy", problem, inside, rule, squared=False)]
-    for edge, density in edges.items():
-        terms.append(
-            Term.of("energy", problem, density, rim_rule(problem.polygon, edge, len(rule.points)), squared=False)
-        )
+    terms += [edge_term("energy", problem, edge, own, len(rule.points), False) for edge, own in edges.items()]
     if problem.modes and (parts := linear_parts(problem)):
         terms.append(Term.of("mass", problem, parts.mass * U**2 / 2, rule, squared=False))
     return terms
@@ -95,11 +95,7 @@ def energy_terms(problem: Problem, rule: Rule) -> list[Term]:
 
 def boundary_terms(problem: Problem, inside: int) -> list[Term]:
     """The squared mismatch on the Dirichlet edges, weighted by length."""
-    polygon, terms = problem.polygon, []
-    for edge, values in problem.dirichlet.items():
-        rule = rim_rule(polygon, edge, inside)
-        t = (rule.points - polygon.vertices[edge]) @ polygon.sides[edge] / polygon.lengths[edge] ** 2
-        terms.append(Term.of("boundary", problem, U - OBSERVED, rule, values(torch.tensor(t))))
+    terms = [edge_term("boundary", problem, edge, U - OBSERVED, inside) for edge in problem.dirichlet]
     return [Term.joined(terms)] if terms else []
 
 
