@@ -19,7 +19,9 @@ parameter_samples: null   # training values of each parameter for a deep network
 unknowns: {}              # name: starting value, or {start: 1, min: 0, max: 10}
 data: null                # {file: observations.csv, weight: 1e5}; the weight is optional, and for deep networks
 tables: {}                # name: {file: samples.csv}, with the columns x, y and that name
-fields: [u]               # what the solution is called
+fields: [u]               # what the solution is called; a system has several
+definitions: {}           # name: a formula in the fields, such as a stress
+view: {}                  # displacement or velocity: two fields; colour: a field or a definition
 outputs: {}               # name: a formula such as integral(-k*u_n, floor), maximum(u) or at(u, 0.5, 0.5)
 constraints: []           # equations in the same terms, such as mean(u) = 0
 lines: {}                 # name: [[x, y], [x, y]], for a plot and a CSV file
@@ -33,7 +35,7 @@ seed: 0
 device: auto              # cpu, cuda or cuda:N
 dtype: float64
 threads: null             # by default 1 for Adam and L-BFGS, and all for the others
-tolerance: null           # on the estimated error, relative to max |u|; by default 1e-10 for the precise recipe
+tolerance: null           # on the estimated error, relative to max |u|; for the precise recipe 1e-10, or 1e-6 in a system
 output_dir: null          # by default runs/<name>/<time>, or sweeps/<time>
 overwrite: false          # replace a run that is already in output_dir
 plots: true

@@ -15,12 +15,12 @@ from tfi_cli.answers.reading import Reading
 from tfi_cli.answers.witnesses import Witnesses
 from tfi_cli.config.compose import Composer
 from tfi_cli.config.documents import GROUPS, merged
-from tfi_cli.config.outputs import read_output
+from tfi_cli.config.outputs import read_output, read_pointwise
 from tfi_cli.config.overrides import quote
 from tfi_cli.config.problem import build_problem
 from tfi_cli.config.schema import settings_from
 from tfi_cli.errors import InputError, SolveError, brief
-from tfi_cli.formula.fields import speaking_of
+from tfi_cli.formula.fields import speaking_of, spoken
 from tfi_cli.jet import Order
 from tfi_cli.job.execute import reopen, start
 from tfi_cli.job.predict import Predictor
@@ -48,6 +48,8 @@ class Solution:
     def __init__(self, model: Solved, result: dict[str, Any], path: Path | None) -> None:
         self._model = model
         self.path = path
+        self.fields: tuple[str, ...] = model.problem.fields
+        self.field_errors: dict[str, float] = result.get("field_errors", {})
         self.status: str = result["status"]
         self.reason: str = result["reason"]
         self.warnings: list[str] = result["warnings"]
@@ -65,29 +67,48 @@ class Solution:
         self.seconds: dict[str, float] = result["seconds"]
 
     def __call__(self, points: Any, /, mode: int | None = None, outside: Outside = "error", **parameters: float) -> Any:
-        """u, shape (M,)."""
-        return self._jets(points, Order.VALUE, mode, outside, parameters)[:, 0]
+        """u, shape (M,); for a system, (M, fields)."""
+        values = self._jets(points, Order.VALUE, mode, outside, parameters)
+        return values if len(self.fields) > 1 else values[:, 0]
 
     def gradient(self, points: Any, /, mode: int | None = None, outside: Outside = "error", **parameters: float) -> Any:
-        """(u_x, u_y), shape (M, 2)."""
-        return self._jets(points, Order.GRADIENT, mode, outside, parameters)[:, 1:]
+        """(u_x, u_y), shape (M, 2); for a system, (M, fields, 2)."""
+        jets = self._jets(points, Order.GRADIENT, mode, outside, parameters)
+        return jets.reshape(len(jets), len(self.fields), 3)[..., 1:] if len(self.fields) > 1 else jets[:, 1:]
+
+    def evaluate(
+        self, formula: str, points: Any, /, mode: int | None = None, outside: Outside = "error", **parameters: float
+    ) -> Any:
+        """A field, a definition or any formula in those, shape (M,)."""
+        with speaking_of(spoken(self.fields)):
+            formulas = [read_pointwise(self._model.problem, "formula", formula)]
+        return self._jets(points, None, mode, outside, parameters, formulas)[:, 0]
 
     def output(self, formula: str, /, mode: int | None = None, **parameters: float) -> Reading:
         """One more output, with its `value`, `error`, `point` and `fault`."""
         problem = Predictor(self._model, mode).model.problem
         problem.check_setting(parameters)
-        with plain_torch(), speaking_of(problem.fields[0]):
+        with plain_torch(), speaking_of(spoken(self.fields)):
             output = read_output(problem, "formula", formula)
             return self._witnesses.gauge(parameters, (mode or 1) - 1).read(output)
 
-    def _jets(self, points: Any, order: Order, mode: int | None, outside: Outside, setting: dict[str, float]) -> Any:
+    def _jets(
+        self,
+        points: Any,
+        order: Order | None,
+        mode: int | None,
+        outside: Outside,
+        setting: dict[str, float],
+        formulas: Sequence[Any] = (),
+    ) -> Any:
         array = np.array(points.detach().cpu().double().numpy() if isinstance(points, Tensor) else points, dtype=float)
         if array.ndim != 2 or array.shape[1] != 2:
             raise InputError(f"points has the shape {array.shape}. Give (M, 2), as in [[0.5, 0.5]].")
         if outside not in ("error", "nan"):
             raise InputError(f'outside: {brief(outside)} is not allowed. It must be "error" or "nan".')
         with plain_torch():
-            jets = Predictor(self._model, mode, outside == "nan").jets(array, order, setting, "points[{}]".format)
+            predictor = Predictor(self._model, mode, outside == "nan", formulas)
+            jets = predictor.jets(array, order, setting, "points[{}]".format)
         if not isinstance(points, Tensor):
             return jets
         return torch.from_numpy(jets.astype(np.float32) if points.device.type == "mps" else jets).to(points.device)

@@ -1,6 +1,6 @@
 """What every solver hands to whoever runs it: records as it goes, and a solution at the end."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -24,7 +24,7 @@ class Solved(Protocol):
     @property
     def eigenvalues(self) -> list[float]: ...
 
-    def jet(self, points: Tensor, order: Order, setting: Setting, mode: int = 0) -> Jet: ...
+    def jet(self, points: Tensor, order: Order, setting: Setting, mode: int = 0, field: int = 0) -> Jet: ...
 
     def pieces(self, setting: Setting) -> Partition:
         """Convex cells, within each of which u is smooth."""
@@ -71,4 +71,6 @@ class Outcome:
     failed: bool = False
     warnings: tuple[str, ...] = ()
     fit: Fit | None = None
+    estimates: Sequence[float] = ()  # for each field of a system
+    left_out: Sequence[dict[str, Any]] = ()  # the neighbourhoods of vertices that those do not cover
     held_out: float | None = None  # the loss on points that a deep network was not trained on

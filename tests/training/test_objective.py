@@ -107,7 +107,7 @@ def test_nodes_are_added_when_the_traces_sharpen():
 def test_adam_stays_on_the_device_and_never_reads_from_it(fast, trial):
     """A meta tensor has no data, so any transfer to the host, or any tensor left behind there, raises."""
     built = plan(problem(PENTAGON, [0, 0, "u_n = 1", 0, 0], EQUATIONS[1]), **SMALL, trial=trial)
-    model = Model.deep(built.problem, built.recipe.kind, built.recipe.fresh_network(built.problem))
+    model = Model.deep(built.problem, built.recipe.kind, built.recipe.fresh_networks(built.problem))
     objective, state = Objective(model, built.recipe.loss, torch.device("meta"), torch.float32, fast), {}
     epoch = Adam(1, batch_size=20).epoch(objective, state, torch.Generator())
     tensors = [epoch.loss, epoch.weights, objective.gradient, state["mean"], *model.parameters()]

@@ -67,7 +67,7 @@ def test_a_run_builds_each_member_interpolant_and_corner_once(config, keys, expe
 )
 def test_many_points_get_the_literal_formulas_numbers_without_its_cost(config, keys, monkeypatch):
     built = plan(config, preset="paper", **keys)
-    model = Model.deep(built.problem, built.recipe.kind, built.recipe.fresh_network(built.problem))
+    model = Model.deep(built.problem, built.recipe.kind, built.recipe.fresh_networks(built.problem))
     setting = built.problem.settings([0.3])[0]
     polygon = built.problem.at(setting).polygon
     points = torch.cat([on_edge(polygon, 0)[1:-1], inside(polygon, MANY_POINTS)])
@@ -80,7 +80,7 @@ def test_many_points_get_the_literal_formulas_numbers_without_its_cost(config, k
 
 def test_a_network_too_rough_for_a_series_gets_the_literal_formula():
     built = plan(problem(), preset="paper")
-    model = Model.deep(built.problem, built.recipe.kind, built.recipe.fresh_network(built.problem))
+    model = Model.deep(built.problem, built.recipe.kind, built.recipe.fresh_networks(built.problem))
     model.network.layers[0].weight.data *= 1000
     points = inside(built.problem.polygon, MANY_POINTS)
     assert model.jet(points, Order.VALUE, {}).data.equal(model.trial({}).jet(points, Order.VALUE).data)

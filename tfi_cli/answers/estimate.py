@@ -6,10 +6,13 @@ from functools import lru_cache, partial
 from heapq import nlargest
 from math import inf
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from tfi_cli.answers.metrics import Reference
+from tfi_cli.answers.metrics import Reference, judged
+from tfi_cli.answers.outputs import evaluate
+from tfi_cli.answers.pointwise import stacked
 from tfi_cli.answers.unknowns import are_independent, disputed
 from tfi_cli.geometry.mesh import fans
 from tfi_cli.geometry.samplers import Sobol, sample_cells
@@ -19,10 +22,12 @@ from tfi_cli.precise.growth import CONVERGED
 from tfi_cli.precise.sizes import QUICK
 from tfi_cli.precise.solve import solve_precisely
 from tfi_cli.problem.forms import compile_form
+from tfi_cli.problem.freedom import NO_LEVEL, meeting_motion
 from tfi_cli.problem.inverse import NOT_DETERMINED, UNDETERMINED
 from tfi_cli.problem.statement import Problem, Setting
 from tfi_cli.problem.structure import linear_parts, sampled
 from tfi_cli.progress import Observer, Outcome, Solved
+from tfi_cli.trial.model import Model
 
 FAILING_ERROR = 1e-2
 BETWEEN_POINTS = 1.25  # the peak of the error may fall between the points at which it is measured
@@ -38,7 +43,7 @@ def _eigenvalue_error(member: Problem, found: float, expected: float) -> float:
 
 @lru_cache(maxsize=32)
 def _rival(member: Problem, tolerance: float) -> Outcome:
-    return solve_precisely(member, replace(QUICK, tolerance=tolerance), Observer(), None)
+    return solve_precisely(member, replace(QUICK, tolerance=tolerance, measure=evaluate), Observer(), None)
 
 
 def has_a_rival(problem: Problem) -> bool:
@@ -50,7 +55,22 @@ def rival_reference(member: Problem) -> Reference | None:
     rival = _rival(member, QUICK.tolerance)
     if (model := rival.model) is None or member.modes or rival.failed or not (rival.relative or 0) <= FAILING_ERROR:
         return None
-    return lambda points: model.jet(points, Order.GRADIENT, {}).data
+    return lambda points: stacked(model, points, Order.GRADIENT, {})
+
+
+def meet_constraints(model: Solved) -> bool:
+    """Adds to a deep network the free motion that does so, if there is one."""
+    if not model.problem.constraints:
+        return True
+    assert isinstance(model, Model)
+
+    def moved(motion: np.ndarray | None) -> Model:
+        model.motion = motion
+        return model
+
+    points = torch.tensor(fans(model.pieces({}).polygons(), 50).points)
+    peaks = stacked(moved(None), points, Order.VALUE, {}).abs().amax(1).numpy()
+    return moved(meeting_motion(model.problem, moved, partial(evaluate, tolerance=1e-8), peaks)).motion is not None
 
 
 def judge(problem: Problem, tolerance: float) -> Callable[[Solved], bool]:
@@ -65,7 +85,7 @@ def judge(problem: Problem, tolerance: float) -> Callable[[Solved], bool]:
         return points, rival.jet(points, Order.VALUE, {}).value
 
     def is_good(model: Solved) -> bool:
-        if problem.modes or (known := sampled_rival()) is None:
+        if problem.modes or (known := sampled_rival()) is None or not meet_constraints(model):
             return False
         miss = (model.jet(known[0], Order.VALUE, problem.test_settings()[0]).value - known[1]).abs().max()
         if not BETWEEN_POINTS * miss <= tolerance * known[1].abs().max():
@@ -81,21 +101,28 @@ def _against_rival(model: Solved, setting: Setting, wanted: float | None) -> Out
     member, first = model.problem.at(setting), min(QUICK.tolerance, (wanted or 1) / 5)
     tolerance = first
     points = torch.tensor(fans(member.cells.partition.polygons(), 10_000).points)
-    u = model.jet(points, Order.VALUE, setting).value
+    u = stacked(model, points, Order.VALUE, setting).numpy()
     while True:
         rival = _rival(member, tolerance)
         if rival.model is None or rival.estimate is None or rival.relative is None or rival.relative > FAILING_ERROR:
             return replace(rival, estimate=None, relative=None)
-        v = rival.model.jet(points, Order.VALUE, {}).value
-        distance, peak = float((u - v).abs().max()), float(v.abs().max()) or 1.0
-        if rival.estimate < distance / 3 or rival.reason != CONVERGED or tolerance != first:
+        v, kept = (
+            stacked(rival.model, points, Order.VALUE, {}).numpy(),
+            judged(member.fields, rival.left_out, points.numpy()),
+        )
+        distances, peaks = (np.abs(own).max(axis=1, initial=0, where=kept) for own in (u - v, v))
+        bounds = np.array(rival.estimates or [rival.estimate])
+        peaks = np.maximum(peaks, bounds / rival.relative) if member.system else np.where(peaks, peaks, 1)
+        distance = float((distances / peaks).max())
+        if (bounds / peaks).max() < distance / 3 or rival.reason != CONVERGED or tolerance != first:
             break
-        tolerance = min(max(distance / peak / 5, 1e-12), first / 2)  # once more, as finely as is needed
-    estimate = BETWEEN_POINTS * distance + rival.estimate
+        tolerance = min(max(distance / 5, 1e-12), first / 2)  # once more, as finely as is needed
+    estimates = BETWEEN_POINTS * distances + bounds
+    relative = float((estimates / peaks).max())
     if member.modes:
         relative = _eigenvalue_error(member, model.eigenvalues[0], rival.model.eigenvalues[0]) + rival.relative
-        return replace(rival, estimate=estimate, relative=relative)
-    return replace(rival, estimate=estimate, relative=estimate / peak)
+    own = estimates.tolist() if member.system else ()
+    return replace(rival, estimate=float(estimates.max()), relative=relative, estimates=own)
 
 
 def _residual(model: Solved, setting: Setting) -> float:
@@ -103,7 +130,8 @@ def _residual(model: Solved, setting: Setting) -> float:
     member = model.problem.at(setting)
     cells = member.cells.partition.polygons()
     form, points = compile_form(member.equation), torch.tensor(sample_cells(Sobol(100, 0.02), cells, 0).points)
-    found = form(model.jet(points, form.order, setting).data[form.channels], points.new_empty(0), form.table(points))
+    u = stacked(model, points, form.order, setting)[form.places(form.order)]
+    found = form(u, points.new_empty(0), form.table(points))
     return float((found.value / form.magnitude(found.slopes, member.domain.width / 3)).abs().mean().nan_to_num(inf))
 
 
@@ -130,6 +158,8 @@ def with_estimate(outcome: Outcome, tolerance: float | None = None) -> Outcome:
     """Without one where the precise recipe does not reach, or loses its way."""
     if (model := outcome.model) is None:
         return outcome
+    if not meet_constraints(model):
+        return replace(outcome, reason=NO_LEVEL, failed=True)
     problem = model.problem
     if problem.unknowns and not are_independent(model):
         return replace(outcome, reason=UNDETERMINED.format(", ".join(problem.unknowns)), failed=True)
@@ -144,4 +174,6 @@ def with_estimate(outcome: Outcome, tolerance: float | None = None) -> Outcome:
             return outcome
         estimate, relative = max(rival.estimate, estimate), max(rival.relative, relative)
     warnings = (*outcome.warnings, *_second_opinion(model, rival.model))
+    if not problem.parameters:
+        outcome = replace(outcome, estimates=rival.estimates, left_out=rival.left_out)
     return replace(outcome, estimate=estimate, relative=relative, warnings=warnings, fit=rival.fit)

@@ -31,27 +31,36 @@ class _Residual:
     u: Tensor
     length: float
     normals: np.ndarray | None
+    shares: Tensor  # (k, 1): the size of each channel's field, relative to the largest
 
     def __call__(self, free: Tensor) -> tuple[Tensor, Tensor]:
         """The residual (M,) in the units of u, and its slopes (free, M). Where it is not defined, it counts as met."""
         found = self.form(self.u, free, self.form.table(self.points, normals=self.normals))
-        size = self.form.magnitude(found.slopes, self.length)
+        size = self.form.magnitude(found.slopes * self.shares, self.length)
         size = size.clamp(min=1e-3 * size.mean())  # where the equation degenerates, its rounding does not
         slopes = found.slopes[:0] if found.by_unknowns is None else found.by_unknowns
         defined = self.u.isfinite().all(0)
         return (found.value / size).nan_to_num(torch.inf).where(defined, 0), (slopes / size).where(defined, 0)
 
 
+def _sizes(member: Problem, inside: Tensor) -> Tensor:
+    return torch.stack([of_position(own)(inside).nan_to_num(0, 0, 0).abs().max() for own in member.exacts])
+
+
 def _residuals(member: Problem, inside: Tensor, free: tuple[str, ...]) -> Iterator[_Residual]:
+    shares = ((sizes := _sizes(member, inside)) / sizes.max()).nan_to_num(1)
+
     def of(name: str, expression: Expr, points: Tensor, normals: np.ndarray | None = None) -> _Residual:
         form = compile_form(expression, free)
-        u = autograd_jet(of_position(member.exact), points, form.order).data[form.channels].detach()
-        return _Residual(name, form, points, u, member.domain.width / 3, normals)
+        jets = torch.cat([autograd_jet(of_position(own), points, form.order).data.detach() for own in member.exacts])
+        u = jets[form.places(form.order)]
+        return _Residual(name, form, points, u, member.domain.width / 3, normals, shares[form.fields, None])
 
-    yield of("the equation", member.equation, inside)
-    for edge, flux in member.fluxes.items():
+    for number, equation in enumerate(member.equations, 1):
+        yield of(f"equation {number}" if len(member.fields) > 1 else "the equation", equation, inside)
+    for edge, residual in member.rim_residuals:
         name, normals = f"the condition on edge {member.labels[edge]}", member.domain.rim(edge, _FRACTIONS)[1]
-        yield of(name, flux.residual, _nudged(member, edge, _FRACTIONS), normals)
+        yield of(name, residual, _nudged(member, edge, _FRACTIONS), normals)
 
 
 def _nudged(member: Problem, edge: int, t: np.ndarray) -> Tensor:
@@ -79,8 +88,8 @@ def _fitted(residuals: list[_Residual], free: Tensor) -> Tensor:
     return free
 
 
-def _edge_fault(member: Problem, allowed: float) -> str | None:
-    exact = of_position(member.exact)
+def _edge_fault(member: Problem, formula: Expr, allowed: float) -> str | None:
+    exact = of_position(formula)
     for edge, values in member.dirichlet.items():
         condition = member.conditions[edge]
         t = torch.tensor(np.array(condition.fractions) if isinstance(condition, Samples) else _FRACTIONS)
@@ -113,10 +122,11 @@ def _has_its_sources(member: Problem) -> bool:
 
 def _member_fault(member: Problem, starts: Setting) -> str | None:
     domain, inside = member.domain, torch.tensor(_scattered(member, 2000))
-    size = float(of_position(member.exact)(inside).nan_to_num(0, 0, 0).abs().max())
-    allowed = size * max(MISMATCH, 1e4 * domain.resolution / domain.width)
-    if fault := _edge_fault(member, allowed):
-        return fault
+    sizes = _sizes(member, inside)
+    allowed = float(sizes.max()) * (share := max(MISMATCH, 1e4 * domain.resolution / domain.width))
+    for component, formula, size in zip(member.components, member.exacts, sizes.tolist(), strict=True):
+        if fault := _edge_fault(component, formula, size * share):
+            return fault
     if not _has_its_sources(member):
         return "a point source"
     residuals = list(_residuals(member, inside, tuple(starts)))
@@ -133,9 +143,11 @@ def _data_fault(problem: Problem) -> str | None:
     found, spread = np.empty_like(data.values), 0.0
     for setting, rows in data.groups():
         member = problem.at(setting)
-        exact, inside = of_position(member.exact), _scattered(member, 200)
-        found[rows] = exact(torch.tensor(data.points[rows])).numpy()
-        spread = max(spread, float(np.ptp(exact(torch.tensor(inside)).numpy())))
+        there, inside = (
+            np.array([of_position(own)(torch.tensor(points)).numpy() for own in member.exacts])
+            for points in (data.points[rows], _scattered(member, 200))
+        )
+        found[rows], spread = data.of_fields(there[: len(member.fields)], rows), max(spread, np.ptp(inside, 1).max())
     misfit = float(data.shares @ (found - data.values) ** 2) ** 0.5
     return f"the data by {misfit:.2g}" if misfit > NOISE * spread > 0 else None
 

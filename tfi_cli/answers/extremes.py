@@ -38,7 +38,8 @@ class Approaches(NamedTuple):
             terms = np.diff(values)
             rests, slips = remainders(terms)
             signs = divergence(terms, patches.layers[which], np.abs(values[0, :, 0]).max(initial=0))
-            limits = values[..., -1] + rests
+            faint = np.abs(terms[0, :, -1]) < sampler.noise
+            signs, limits = np.where(faint, 0, signs), values[..., -1] + np.where(faint, 0, rests)
             errors = slips[0] + np.maximum(doubts(limits), doubts(values[..., :3]).max(axis=1))
             return cls(which, np.where(signs, signs * np.inf, limits[0]), errors)
 

@@ -35,13 +35,13 @@ def _terms(expression: Expr, symbols: Collection[Expr]) -> Iterator[Expr]:
             yield from _terms(arg, symbols)
 
 
-def _size(patches: Patches, field: Field) -> float:
+def _size(patches: Patches, field: Field, tolerance: float) -> float:
     if all(cell is None for cell in patches.maps):
         return float(patches.sizes.sum())
-    return Quadrature(Sampler(sympy.S.One, [field], patches), TOLERANCE, MOST_POINTS[patches.dimension]).total().value
+    return Quadrature(Sampler(sympy.S.One, [field], patches), tolerance, MOST_POINTS[patches.dimension]).total().value
 
 
-def _measured(measure: Measure, fields: Sequence[Field]) -> Reading:
+def _measured(measure: Measure, fields: Sequence[Field], tolerance: float) -> Reading:
     """For a measure that holds no other."""
     formula = measure.formula
     if formula.has(sympy.zoo, sympy.nan, sympy.I):
@@ -51,8 +51,8 @@ def _measured(measure: Measure, fields: Sequence[Field]) -> Reading:
     if not len(patches := fields[0].layout(formula).patches(measure.place)):
         return Reading.faulty("is taken over a place that has no part in the domain")
     if isinstance(measure, Integral | Mean):
-        found = Quadrature(Sampler(formula, fields, patches), TOLERANCE, MOST_POINTS[patches.dimension]).total()
-        size = _size(patches, fields[0]) if isinstance(measure, Mean) else 1.0
+        found = Quadrature(Sampler(formula, fields, patches), tolerance, MOST_POINTS[patches.dimension]).total()
+        size = _size(patches, fields[0], tolerance) if isinstance(measure, Mean) else 1.0
         return found._replace(value=found.value / size, error=found.error / size)
     sign = 1 if isinstance(measure, Maximum) else -1
     found = maximum(Sampler(sign * formula, fields, patches), SEARCH)
@@ -68,6 +68,7 @@ class Gauge:
 
     fields: Sequence[Field]
     relative: float = 0.0
+    tolerance: float = TOLERANCE  # of the quadrature
     _readings: dict[Expr, Reading] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -109,14 +110,17 @@ class Gauge:
         for term in (term for term in inner.values() if term.fault):
             return Reading(nan, nan, term.point, f"has a part that {term.fault}")
         values = {key: sympy.Float(term.value) for key, term in inner.items()}
-        found = _measured(measure.xreplace(values), self.fields)
+        found = _measured(measure.xreplace(values), self.fields, self.tolerance)
         for key, term in inner.items():
             if term.error and len(self.fields) > 1 and not found.fault:
-                moved = _measured(measure.xreplace(values | {key: values[key] + term.error}), self.fields[:1])
+                moved = _measured(
+                    measure.xreplace(values | {key: values[key] + term.error}), self.fields[:1], self.tolerance
+                )
                 found = found._replace(error=found.error + 2 * abs(moved.value - found.value))
         return found
 
 
-def evaluate(expression: Expr, model: Solved, setting: Setting, mode: int = 0) -> float:
+def evaluate(expression: Expr, model: Solved, setting: Setting, mode: int = 0, tolerance: float = TOLERANCE) -> float:
     """An output or a constraint, for any solution. It is infinite or NaN if it has no finite value."""
-    return Gauge([Field(model, setting, mode)]).read(expression).value
+    field = Field(model, setting, mode, lifted=not model.problem.system)
+    return Gauge([field], tolerance=tolerance).read(expression).value

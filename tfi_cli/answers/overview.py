@@ -18,7 +18,7 @@ from tfi_cli.formula.program import Program
 from tfi_cli.formula.symbols import FIELD, NORMAL, SECOND, U_X, U_Y, U, X, Y, total_derivative
 from tfi_cli.problem.statement import Problem
 
-SEARCH = Search(samples=600, starts=3, width=1e-3)
+SEARCH = Search(samples=600, starts=16, width=1e-3)
 TOLERANCE, MOST_POINTS = 1e-8, 10_000
 MOST_EDGES = 12  # without a name, that are listed one by one
 
@@ -35,9 +35,9 @@ class Flows(NamedTuple):
     noise: float
 
 
-def value_range(field: Field) -> tuple[Reading, Reading]:
-    patches = field.layout(U).patches(DOMAIN)
-    least, most = (maximum(Sampler(sign * U, [field], patches), SEARCH) for sign in (-1, 1))
+def value_range(field: Field, symbol: Expr = U, noise: float = 0.0) -> tuple[Reading, Reading]:
+    patches = field.layout(symbol).patches(DOMAIN)
+    least, most = (maximum(Sampler(sign * symbol, [field], patches, noise), SEARCH) for sign in (-1, 1))
     return least._replace(value=0.0 - least.value), most
 
 
@@ -83,7 +83,7 @@ def _noise(flow: Expr, field: Field, rim: Patches, level: float) -> float:
 
 def flows(field: Field, level: float) -> Flows | None:
     """None for an equation that is not in divergence form."""
-    if not field.member.second_order or (law := conservation_law(field.member, level)) is None:
+    if field.member.system or not field.member.second_order or (law := conservation_law(field.member, level)) is None:
         return None
 
     def quadrature(formula: Expr, place: str) -> Quadrature:

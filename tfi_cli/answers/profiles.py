@@ -10,7 +10,7 @@ POINTS = 201
 
 
 def profile(field: Field, line: str) -> list[np.ndarray]:
-    """Rows (distance, x, y, u, u_x, u_y), in a block for each part of the line that lies in one material.
+    """Rows (distance, x, y, u, u_x, u_y, ...), in a block for each part of the line that lies in one material.
 
     They are evenly spaced, with one more at each end of a block. At a singular point the gradient is NaN.
     """
@@ -31,7 +31,7 @@ def profile(field: Field, line: str) -> list[np.ndarray]:
         which = own[np.searchsorted(spans[own[1:], 0], distances)]
         points = start + distances[:, None] * (end - start) / length
         inside = points + patches.nudges[which, None] * (patches.anchors[which] - points)
-        jets = field.jets(points, inside, Order.GRADIENT).numpy().copy()
-        jets[1:, layout.have_no_gradient(points)] = np.nan
-        blocks.append(np.column_stack([distances, points, jets.T]))
+        jets = np.array([field.jets(points, inside, Order.GRADIENT, j).numpy() for j in range(len(member.fields))])
+        jets[:, 1:, layout.have_no_gradient(points)] = np.nan
+        blocks.append(np.column_stack([distances, points, *jets.transpose(0, 2, 1)]))
     return blocks

@@ -13,12 +13,12 @@ from tfi_cli.answers.patches import Layout, Patches
 from tfi_cli.answers.reading import Point
 from tfi_cli.formula.program import Program
 from tfi_cli.formula.switches import SWITCHES, anchored, is_drawn, is_straight, margin, ovals_of
-from tfi_cli.formula.symbols import CHANNELS, FIELD, PLACE, X, Y
+from tfi_cli.formula.symbols import EVERY, PLACE, X, Y
 from tfi_cli.geometry.locate import Locator
 from tfi_cli.jet import Order
 from tfi_cli.precise.features import find_hidden, sharp_parts
 from tfi_cli.precise.solution import Pieces
-from tfi_cli.problem.forms import in_channels
+from tfi_cli.problem.forms import channels_of, in_channels, orders_needed
 from tfi_cli.problem.interfaces import formula_ovals
 from tfi_cli.problem.statement import Problem, Setting
 from tfi_cli.progress import Solved
@@ -50,34 +50,38 @@ class Field:
         return Locator(self.model.pieces(self.setting).polygons(), 1e-6 * self.member.domain.diameter)
 
     @torch.no_grad()
-    def jets(self, points: np.ndarray, inside: np.ndarray, order: Order) -> Tensor:
+    def jets(self, points: np.ndarray, inside: np.ndarray, order: Order, field: int = 0) -> Tensor:
         """(channels, M). A point of an interface takes the side on which its twin `inside` lies."""
         if not isinstance(model := self.model, Pieces):
             sided = inside if self.member.cells.walls else points
-            return model.jet(torch.from_numpy(sided), order, self.setting, self.mode).data.double()
+            return model.jet(torch.from_numpy(sided), order, self.setting, self.mode, field).data.double()
         jets, cells = torch.empty(order, len(points), dtype=torch.float64), list(model.partition.cycles)
-        for i, rows in self._locator.groups(inside):
+        for i, rows in self._locator.groups(inside) if len(points) else ():
             own = torch.from_numpy(points[rows])
             if self.lifted:
-                jets[:, rows] = model.jet_in(cells[i], own, order, self.mode)
+                jets[:, rows] = model.jet_in(cells[i], own, order, self.mode, field)
             else:
-                jets[:, rows] = model.within(cells[i], own, order, slice(self.mode, self.mode + 1))[:, 0]
+                jets[:, rows] = model.within(cells[i], own, order, slice(self.mode, self.mode + 1), field)[:, 0]
         return jets + model.known(torch.from_numpy(points), order)
 
 
 class Sampler:
-    """A formula on some patches. The first of the `fields` is the solution, and the others are ever finer witnesses."""
+    """A formula on some patches. The first of the `fields` is the solution, and the others are ever finer witnesses.
 
-    def __init__(self, formula: Expr, fields: Sequence[Field], patches: Patches) -> None:
-        ovals = formula_ovals([fields[0].member.equation, *fields[0].member.flux])
+    A singular term that is below the `noise` is taken for an error.
+    """
+
+    def __init__(self, formula: Expr, fields: Sequence[Field], patches: Patches, noise: float = 0.0) -> None:
+        self.noise = noise
+        ovals = formula_ovals(fields[0].member.inner_formulas)
 
         def is_followed(switch: Expr) -> bool:
             """By the sides of the patches, which are cut along any line but only along the problem's own ellipses."""
             return is_straight(switch) or (is_drawn(switch) and all(oval in ovals for oval in ovals_of(switch) or ()))
 
         self.formula, self.fields, self.patches = in_channels(anchored(formula, is_followed)), fields, patches
-        self.order = Order.covering([i for i, symbol in enumerate(CHANNELS) if self.formula.has(symbol)])
-        self._program = Program([self.formula], [*PLACE, *CHANNELS[: self.order]])
+        self._orders = orders_needed(self.formula)
+        self._program = Program([self.formula], [*PLACE, *channels_of(self._orders)])
         regions = fields[0].member.regions
         materials = np.zeros(len(patches)) if regions is None else regions.number(patches.anchors)
         self._known = np.column_stack([np.zeros(len(patches)), patches.anchors, materials, patches.normals])
@@ -85,7 +89,7 @@ class Sampler:
     @property
     def is_rough(self) -> bool:
         """Whether the formula may jump or kink inside a patch."""
-        return any(margin(switch).has(X, Y, *FIELD) for switch in self.formula.atoms(*SWITCHES))
+        return any(margin(switch).has(X, Y, *EVERY) for switch in self.formula.atoms(*SWITCHES))
 
     def __call__(self, which: np.ndarray, s: np.ndarray, t: np.ndarray, count: int | None = None) -> np.ndarray:
         """(fields, ...) for arguments that broadcast; only the first `count` fields, if that is given."""
@@ -95,16 +99,15 @@ class Sampler:
         inside = points + self.patches.nudges[which, None] * (self.patches.anchors[which] - points)
         place, rows = torch.from_numpy(np.hstack([points, self._known[which, :-2], normals]).T), []
         for field in self.fields[:count]:
-            needed = len(points) and self.formula.has(*CHANNELS)
-            jets = field.jets(points, inside, self.order) if needed else place.new_zeros(self.order, len(points))
+            jets = [own for j, order in self._orders.items() for own in field.jets(points, inside, order, j)]
             rows.append(self._program(*place, *jets)[0].numpy())
         # A witness may stray from the domain of a root by its rounding.
         return np.where(np.isnan(rows), rows[0], rows).reshape(len(rows), *shape)
 
     def point(self, which: int, s: float, t: float) -> Point:
         """Without the rounding that would hide a 0."""
-        point = self.patches.points(np.array(which), np.array(s), np.array(t))
-        x, y = np.where(np.abs(point) < self.fields[0].member.domain.tolerance, 0.0, point).tolist()
+        point, domain = self.patches.points(np.array(which), np.array(s), np.array(t)), self.fields[0].member.domain
+        x, y = np.where(np.abs(point) < max(domain.tolerance, 1e-9 * domain.width), 0.0, point).tolist()
         return x, y
 
     def apex(self, which: int) -> Point:

@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor
 
+from tfi_cli.answers.pointwise import stacked
 from tfi_cli.geometry.samplers import CornerGauss, sample_cells
 from tfi_cli.problem.statement import Setting
 from tfi_cli.progress import Solved
@@ -14,7 +15,7 @@ def sensitivities(model: Solved, setting: Setting) -> list[Tensor]:
     member, slopes = model.problem.at(setting).cornered, []
     unknowns = torch.tensor(list(model.unknown_values().values()), dtype=torch.float64)
     for term in residual_terms(member, sample_cells(CornerGauss(400), member.cells.partition.polygons(), 0)):
-        u = model.jet(term.points, term.form.order, setting).data[term.form.channels]
+        u = stacked(model, term.points, term.form.order, setting)[term.form.places(term.form.order)]
         by_unknowns = term.form(u, unknowns, term.table).by_unknowns
         assert by_unknowns is not None
         slopes.append(by_unknowns)

@@ -12,7 +12,7 @@ from tfi_cli.answers.estimate import FAILING_ERROR
 from tfi_cli.answers.outputs import Gauge, evaluate
 from tfi_cli.answers.sampling import Field
 from tfi_cli.formula.measures import Integral
-from tfi_cli.formula.symbols import EIGENVALUE, U
+from tfi_cli.formula.symbols import EIGENVALUE, FIELDS, Magnitude, U
 from tfi_cli.geometry.mesh import fans
 from tfi_cli.jet import Order
 from tfi_cli.precise.eigen import modes
@@ -26,6 +26,7 @@ from tfi_cli.precise.solve import solve_precisely
 from tfi_cli.problem.statement import Problem, Setting
 from tfi_cli.progress import Observer, Solved
 
+DEAR = 1000.0  # megabytes, beyond which a system's finer solve would take longer than its own
 SPARE_MODES = 3  # the last mode may share its eigenvalue with later ones
 
 
@@ -36,10 +37,8 @@ def _with_spare_modes(problem: Problem) -> Problem:
 def _patchwork(solution: Pieces, problem: Problem, step: int) -> Patchwork:
     """With each layer `step` sizes larger. A piece that has the largest is halved instead."""
     cornered = any(len(basis.powers) for basis in solution.bases.values())
-    recipe, partition = (
-        replace(QUICK, seed=1, tolerance=1e-10, measure=evaluate, kind=replace(QUICK.kind, corners=cornered)),
-        solution.partition.copy(),
-    )
+    recipe = replace(QUICK, seed=1, tolerance=1e-8 if problem.system else 1e-10, measure=evaluate)
+    recipe, partition = replace(recipe, kind=replace(QUICK.kind, corners=cornered)), solution.partition.copy()
     levels: dict[int, int] = {}
     last = max(recipe.last_level(harmonic=False), *solution.levels)
     for cell, own in zip(solution.bases, solution.levels, strict=True):
@@ -63,9 +62,11 @@ def _patchwork(solution: Pieces, problem: Problem, step: int) -> Patchwork:
 def finer(solution: Pieces, problem: Problem, megabytes: float) -> Pieces | None:
     """One solve with larger layers. If memory is short they are smaller, which overstates the errors."""
     work = _patchwork(solution, problem, 1)
-    if sum(piece.megabytes for piece in work.pieces) > megabytes:
+    if sum(piece.megabytes for piece in work.pieces) > min(megabytes, DEAR if problem.system else megabytes):
         work = _patchwork(solution, problem, -1)
-    found = (modes if problem.modes else forward)(work, solution, 1e-14 if problem.modes else 1e-11)
+    found = (modes if problem.modes else forward)(
+        work, solution, 1e-14 if problem.modes else 1e-9 if problem.system else 1e-11
+    )
     return None if found.fault else levelled(work, found.solution)
 
 
@@ -79,15 +80,19 @@ def _aligned(witness: Pieces, own: Field, relative: float) -> Pieces:
     """The witness's mode that is nearest to ours: of the same sign, and turned within a repeated eigenvalue."""
     points = torch.tensor(fans(witness.partition.polygons(), 600).points)
     shared = _sharing(witness.eigenvalues, own.mode, relative)
-    columns = witness.plain(points, Order.VALUE)[0, shared].T.numpy()
-    mixture = np.linalg.lstsq(columns, own.model.jet(points, Order.VALUE, {}, own.mode).value.numpy(), rcond=None)[0]
+    leading = witness.problem.coupling.leading if witness.problem.system else [0]
+    columns = witness.plain(points, Order.VALUE)[leading][:, shared].transpose(1, 2).flatten(0, 1).numpy()
+    ours = torch.cat([own.model.jet(points, Order.VALUE, {}, own.mode, j).value for j in leading])
+    mixture = np.linalg.lstsq(columns, ours.numpy(), rcond=None)[0]
 
     def mixed(shares: np.ndarray) -> Pieces:
         weights = {cell: w[:, shared] @ torch.from_numpy(shares)[:, None] for cell, w in witness.weights.items()}
         return replace(witness, weights=weights, eigenvalues=[witness.eigenvalues[own.mode]], _glues={})
 
-    mass = abs(evaluate(Integral.of(U * witness.problem.equation.diff(EIGENVALUE)), mixed(mixture), {}))
-    return mixed(mixture / (mass**0.5 or 1))
+    inertias = [equation.diff(EIGENVALUE) for equation in witness.problem.equations]
+    density = sum(Magnitude(f.value * own) for own in inertias for f in FIELDS if own.has(f.value))
+    mass = evaluate(Integral.of(density if witness.problem.system else U * inertias[0]), mixed(mixture), {})
+    return mixed(mixture / (abs(mass) ** 0.5 or 1))
 
 
 @dataclass

@@ -6,6 +6,7 @@ from typing import Any
 from tfi_cli.answers.reading import rounded, written
 
 MOST_DIGITS = 7  # of what comes without an estimate of its own
+MOST_SPOTS = 6
 Rows = Iterator[tuple[str, str]]
 
 
@@ -19,6 +20,21 @@ def output_rows(result: dict[str, Any]) -> Rows:
             yield name, rounded(value, error) + doubt + (f" at {written(point)}" if point else "")
     if result.get("outputs") and result["unknowns"]:
         yield "", "(for the fitted values, without their own uncertainty)"
+
+
+def estimate_rows(result: dict[str, Any]) -> Rows:
+    """Of a system."""
+    for name, error in result.get("field_errors", {}).items() if len(result.get("fields", ())) > 1 else ():
+        yield f"error of {name}", "not finite" if error is None else f"{error:.1e}"
+    spots: dict[str, list[str]] = {}
+    for spot in result.get("left_out", []):
+        spots.setdefault(f"{', '.join(spot['fields'])} within {spot['radius']:.2g}", []).append(
+            written(spot["point"], 4)
+        )
+    for words, points in list(spots.items())[:MOST_SPOTS]:
+        yield "not judged", f"{words} of {', '.join(points) if len(points) < 3 else f'{len(points)} vertices'}"
+    if len(spots) > MOST_SPOTS:
+        yield "", "and more, which result.json lists"
 
 
 def _flow_rows(overview: dict[str, Any], relative: float) -> Rows:
@@ -44,9 +60,13 @@ def overview_rows(result: dict[str, Any]) -> Rows:
     field, metrics = result.get("fields", ["u"])[0], result["metrics"]
     if overview["setting"]:
         yield "at", ", ".join(f"{name} = {value:g}" for name, value in overview["setting"].items())
-    floor = 1e-9 * max(abs(value or 0) for value in overview["range"])
-    for word, value, point in zip(("least", "greatest"), overview["range"], overview["range_points"], strict=True):
-        text = "not finite" if value is None else rounded(value, max(metrics["error_estimate"] or 0, floor), 9)
-        yield f"{word} {field}", f"{text} at {written(point, 4)}"
+    for name, own in {field: overview, **overview.get("other_fields", {})}.items():
+        floor = 1e-9 * max(abs(value or 0) for value in own["range"])
+        error = max(result.get("field_errors", {}).get(name) or metrics["error_estimate"] or 0, floor)
+        for word, value, point in zip(("least", "greatest"), own["range"], own["range_points"], strict=True):
+            yield (
+                f"{word} {name}",
+                f"{'not finite' if value is None else rounded(value, error, 9)} at {written(point, 4)}",
+            )
     if "flows" in overview:
         yield from _flow_rows(overview, metrics["relative_estimate"] or 0)

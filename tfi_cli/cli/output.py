@@ -9,7 +9,7 @@ from typing import Any
 from tfi_cli.answers.witnesses import Witnesses
 from tfi_cli.config.outputs import read_output
 from tfi_cli.errors import InputError
-from tfi_cli.formula.fields import speaking_of
+from tfi_cli.formula.fields import speaking_of, spoken
 from tfi_cli.job.answers import Case, cases_of, readings_of, warnings_about
 from tfi_cli.problem.statement import Setting
 from tfi_cli.progress import Solved
@@ -19,7 +19,7 @@ def print_output(model: Solved, result: dict[str, Any], arguments: Namespace, se
     """A CSV row for the mode or the values that are given, or else for each that a run reports. Returns the status."""
     if arguments.outside != "error":
         raise InputError("--outside applies to points, and not to a formula. Leave it out.")
-    with speaking_of(model.problem.fields[0]):
+    with speaking_of(spoken(model.problem.fields)):
         output = read_output(model.problem, "--output", arguments.output)
     cases = cases_of(model)
     if setting:

@@ -11,7 +11,7 @@ from tfi_cli.errors import InputError, brief
 from tfi_cli.formula.parse import Parser
 from tfi_cli.job.execute import reopen
 from tfi_cli.job.predict import Predictor
-from tfi_cli.runs.export import SUFFIXES, export, print_csv, write_csv
+from tfi_cli.runs.export import SUFFIXES, columns_of, export, print_csv, write_csv
 from tfi_cli.runs.folder import RunFolder
 
 
@@ -35,7 +35,10 @@ def main(arguments: Namespace) -> int:
     model, result = reopen(folder := RunFolder.open(arguments.run), arguments.trust)
     if result["status"] in ("failed", "interrupted"):
         print(f"warning: this run's status is {result['status']}: {result['reason']}.", file=sys.stderr)
-    predictor, setting = Predictor(model, arguments.mode, arguments.outside == "nan"), _setting(arguments.set)
+    problem, setting = model.problem, _setting(arguments.set)
+    defined = problem.pointwise if Path(arguments.output or "").suffix.lower() == ".vtu" else {}
+    predictor = Predictor(model, arguments.mode, arguments.outside == "nan", list(defined.values()))
+    columns = [*columns_of(problem), *defined]
     if is_formula:
         return print_output(model, result, arguments, setting)
     if arguments.grid is not None:
@@ -47,9 +50,9 @@ def main(arguments: Namespace) -> int:
         blocks = predictor.from_file(Path(arguments.points), setting)
     if arguments.output:
         grid = None if arguments.grid is None else (arguments.grid, model.problem.at(setting).domain)
-        export(blocks, Path(arguments.output), grid, arguments.overwrite, *model.problem.fields)
+        export(blocks, Path(arguments.output), grid, arguments.overwrite, columns, problem.vector)
     elif arguments.grid is not None:  # a grid has no faulty rows to wait for
-        write_csv(blocks, sys.stdout, *model.problem.fields)
+        write_csv(blocks, sys.stdout, columns)
     else:
-        print_csv(blocks, sys.stdout, *model.problem.fields)
+        print_csv(blocks, sys.stdout, columns)
     return 0

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 
 from tfi_cli.answers.digits import trusted_digits
-from tfi_cli.cli.answers import output_rows, overview_rows
+from tfi_cli.cli.answers import estimate_rows, output_rows, overview_rows
 from tfi_cli.cli.unknowns import unknown_rows
 from tfi_cli.progress import Observer, Record, Solved, State
 
@@ -81,7 +81,7 @@ def _headline(result: dict[str, Any]) -> tuple[str, str]:
         return "the answer cannot be trusted", "red"
     if relative is None:
         return "no error estimate, so it is not known how many digits can be trusted", "yellow"
-    field = result.get("fields", ["u"])[0] + ", given the unknowns," * bool(result["unknowns"])
+    field = ", ".join(result.get("fields", ["u"])) + ", given the unknowns," * bool(result["unknowns"])
     digits, subject = trusted_digits(relative), "the eigenvalues" if result["eigenvalues"] else field
     text = f"{digits} digit{'s' * (digits != 1)} of {subject} can be trusted (estimated relative error {relative:.1e})"
     return text, "yellow" if status == "interrupted" or result["warnings"] else "green"
@@ -98,7 +98,7 @@ def summarise(result: dict[str, Any], path: Path | None) -> None:
             table.add_row(
                 name, f"{value:.12g}" if name == "integral" else f"{value:.7g}" if name == "loss" else f"{value:.2e}"
             )
-    for row in unknown_rows(result):
+    for row in [*estimate_rows(result), *unknown_rows(result)]:
         table.add_row(*row)
     for i, value in enumerate(result["eigenvalues"], 1):
         table.add_row(f"eigenvalue {i}", "not finite" if value is None else f"{value:.12g}")

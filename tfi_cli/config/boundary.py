@@ -6,16 +6,18 @@ from typing import Any
 
 import numpy as np
 import sympy
+from sympy import Expr
 
+from tfi_cli.config.equations import Vocabulary
 from tfi_cli.config.schema import Boundary
-from tfi_cli.config.shapes import Names
+from tfi_cli.config.shapes import sound
 from tfi_cli.config.tables import read_table
 from tfi_cli.config.text import items
 from tfi_cli.errors import InputError, Mistakes, brief, each, suggest
 from tfi_cli.formula.parse import Parser, is_equation
-from tfi_cli.formula.symbols import U_N, U
+from tfi_cli.formula.symbols import BY_NORMAL, EVERY, FIELD, FIELDS, NORMAL, U_N, U
 from tfi_cli.geometry.domain import Domain
-from tfi_cli.problem.conditions import Condition, Flux, Periodic, Samples, Value
+from tfi_cli.problem.conditions import Condition, Flux, Mixed, Periodic, Samples, Value
 
 Entry = Condition | Path
 """A path stands for the samples in that file."""
@@ -23,7 +25,7 @@ Given = list[tuple[int, Entry]]
 ON_EDGE = 2e-3  # how far a sample may be from its edge, in lengths of the edge: coordinates are often rounded
 
 
-def _listed(entries: list[Any], count: int | None, names: Names) -> Given:
+def _listed(entries: list[Any], count: int | None, words: Vocabulary) -> Given:
     with Mistakes() as mistakes:
         if len(entries) != count and count is not None:
             mistakes.add(
@@ -31,38 +33,38 @@ def _listed(entries: list[Any], count: int | None, names: Names) -> Given:
                 "Give one for each edge, or boundary.value for all."
             )
         edges = [i for i, entry in enumerate(entries) if entry is not None]
-        return each(lambda i: (i, _condition(entries[i], f"boundary.edges, edge {i + 1}", names)), edges)
+        return each(lambda i: (i, _condition(entries[i], f"boundary.edges, edge {i + 1}", words)), edges)
 
 
-def _named(name: str, entry: Any, groups: Mapping[str, list[int]], names: Names) -> Given:
+def _named(name: str, entry: Any, groups: Mapping[str, list[int]], words: Vocabulary) -> Given:
     key = f"boundary.named.{name}"
     if name not in groups:
         remedy = suggest(name, groups) if groups else f"Name edges as in geometry.names: {{{name}: [1]}}."
         raise InputError(f"{key}: no edges and no hole have that name. {remedy}")
-    if not isinstance(entry, list):
-        condition = _condition(entry, key, names)
+    if not isinstance(entry, list) or (words.coupled and not any(isinstance(own, list) for own in entry)):
+        condition = _condition(entry, key, words)
         return [(edge, condition) for edge in groups[name]]
     if len(entries := items(entry)) != len(groups[name]):
         raise InputError(
             f"{key} has {len(entries)} entries, but {name} has {len(groups[name])} edges. Give one, or one each."
         )
-    return each(lambda edge, own: (edge, _condition(own, key, names)), groups[name], entries)
+    return each(lambda edge, own: (edge, _condition(own, key, words)), groups[name], entries)
 
 
 def listed_conditions(
-    boundary: Boundary, labels: list[int | str] | None, groups: Mapping[str, list[int]], names: Names
+    boundary: Boundary, labels: list[int | str] | None, groups: Mapping[str, list[int]], words: Vocabulary
 ) -> list[Entry]:
     """One for each of the edges that have `labels`; the outline's are numbers. Without any, only look for mistakes."""
     if boundary.edges is None and boundary.value is None and not boundary.named:
         raise InputError("boundary is empty. Give boundary.value for all edges, boundary.edges or boundary.named.")
     given: dict[str, Given | None] = {}
     with Mistakes() as mistakes:
-        rest = None if boundary.value is None else mistakes.attempt(_condition, boundary.value, "boundary.value", names)
+        rest = None if boundary.value is None else mistakes.attempt(_condition, boundary.value, "boundary.value", words)
         if boundary.edges is not None:
             count = None if labels is None else sum(isinstance(label, int) for label in labels)
-            given["boundary.edges"] = mistakes.attempt(_listed, items(boundary.edges), count, names)
+            given["boundary.edges"] = mistakes.attempt(_listed, items(boundary.edges), count, words)
         for name, entry in boundary.named.items() if labels else ():
-            given[f"boundary.named.{name}"] = mistakes.attempt(_named, name, entry, groups, names)
+            given[f"boundary.named.{name}"] = mistakes.attempt(_named, name, entry, groups, words)
     if labels is None:
         return []
     if rest is not None and len(given.get("boundary.edges") or ()) == len(labels):
@@ -84,22 +86,50 @@ def listed_conditions(
     return [entry for entry in entries if entry is not None]
 
 
-def _condition(entry: Any, key: str, names: Names) -> Condition | Path:
-    if isinstance(entry, dict) and list(entry) == ["file"]:
+def _residual(text: Any, key: str, words: Vocabulary) -> tuple[Parser, Expr]:
+    """A condition may use the equations' auxiliary fields, but has none of its own."""
+    parser, known = words.parser(key), len(words.calculus.auxiliaries)
+    residual = words.calculus.unmarked(sound(parser.equation(text)))
+    if len(words.calculus.auxiliaries) > known:
+        parser.refuse("has a third derivative", "Only the gradient of what the equation differentiates may stand here.")
+    if not residual.has(*EVERY, *BY_NORMAL):
+        parser.refuse("does not give one value of u", "Write it as u = ..., or use u_n.")
+    return parser, residual
+
+
+def _several(entry: Any, key: str, words: Vocabulary) -> Mixed:
+    """A bare value is that of every field with second derivatives."""
+    if not isinstance(entry, list) and not is_equation(str(entry)):
+        given = (
+            words.exact
+            if str(entry).strip() == "exact" and words.exact
+            else [Parser(key, words.plain).formula(entry)] * len(FIELDS)
+        )
+        return Mixed(tuple(FIELDS[j].value - given[j] for j in words.held))
+    return Mixed(tuple(each(lambda text: _residual(text, key, words)[1].xreplace(BY_NORMAL), items(entry))))
+
+
+def _condition(entry: Any, key: str, words: Vocabulary) -> Condition | Path:
+    if isinstance(entry, dict) and list(entry) == ["file"] and not words.coupled:
         return Path(str(entry["file"]))
-    if isinstance(entry, dict | list):
-        raise InputError(f"{key}: {brief(entry)} is no condition. Give a formula, an equation or {{file: edge.csv}}.")
-    if str(entry).strip() == "periodic" and "periodic" not in names:
+    if isinstance(entry, list) and not words.coupled and len(items(entry)) == 1:
+        entry = items(entry)[0]
+    if isinstance(entry, dict) or (isinstance(entry, list) and not words.coupled):
+        remedy = "Give a list of equations." if words.coupled else "Give one formula, one equation or {file: edge.csv}."
+        equations = "a system" if words.coupled else "one equation of second order"
+        raise InputError(f"{key}: {brief(entry)} is no condition for {equations}. {remedy}")
+    if str(entry).strip() == "periodic" and "periodic" not in words.marked:
         return Periodic()
+    if words.coupled:
+        return _several(entry, key, words)
     if not is_equation(str(entry)):
-        return Value(Parser(key, names).formula(entry))
-    parser = Parser(key, {**names, "u": U, "u_n": U_N})
-    residual = parser.equation(entry)
-    if any(part.has(U, U_N) for part in parser.differentiated):
-        parser.refuse("differentiates u", "Write the condition with u and u_n.")
+        return Value(Parser(key, words.plain).formula(entry))
+    parser, residual = _residual(entry, key, words)
+    if residual.has(*FIELD[1:], *NORMAL):
+        return Mixed((residual.xreplace(BY_NORMAL),))
     if residual.has(U_N):
         return Flux(residual)
-    if not residual.has(U) or residual.diff(U).has(U):
+    if residual.diff(U).has(U):
         parser.refuse("does not give one value of u", "Write it as u = ..., or use u_n.")
     return Value(-residual.xreplace({U: sympy.S.Zero}) / residual.diff(U))
 

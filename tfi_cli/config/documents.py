@@ -25,7 +25,7 @@ GROUPS = (*PROBLEM_GROUPS, *RECIPE_GROUPS, "trial")
 ALTERNATIVES = {
     "geometry": ("vertices", "file", "regular", "rectangle", "circle", "ellipse"),
     "boundary": ("edges", "value"),
-    "pde": ("equation", "energy"),
+    "pde": ("equation", "energy", "equations"),
 }
 SUFFIXES = (".yaml", ".yml")
 MAX_CHARACTERS, MAX_VALUES = 1_000_000, 200_000

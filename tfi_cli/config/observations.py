@@ -31,6 +31,7 @@ class Readings(NamedTuple):
     weights: np.ndarray
     sigma: np.ndarray | None
     warnings: tuple[str, ...]
+    fields: np.ndarray | None
 
 
 def read_unknowns(
@@ -57,11 +58,12 @@ def read_unknowns(
     return {name: start for name, (start, _, _) in found.items()}, bounds
 
 
-def read_data(data: Data, settings: Settings, field: str) -> Readings:
+def read_data(data: Data, settings: Settings, fields: tuple[str, ...]) -> Readings:
     """The column sigma yields to a user's own use of that name, and to weights."""
     path, warnings = Path(data.file), []
     own = "sigma" in {*settings.constants, *settings.unknowns, *settings.parameters}
-    table = read_table(path, "data.file", ["x", "y", field, *settings.parameters], ["weight", "sigma"][: 2 - own])
+    measured = [name for name in fields if len(fields) > 1 and has_column(path, name)] or [fields[0]]
+    table = read_table(path, "data.file", ["x", "y", *measured, *settings.parameters], ["weight", "sigma"][: 2 - own])
     weights, sigma = table.columns.get("weight", np.ones(len(table.lines))), None if own else table.columns.get("sigma")
     faulty = np.flatnonzero(weights < 0) if weights.any() else [0]
     table.refuse(faulty, lambda i: f"the weight is {weights[i]:g}. Use none below 0, and some above.")
@@ -76,14 +78,26 @@ def read_data(data: Data, settings: Settings, field: str) -> Readings:
             lambda i: f"sigma is {stated[i]:g}. Give the reading's standard deviation, above 0.",
         )
         weights = weights * (stated[weights > 0].min() / np.where(weights > 0, stated, 1)) ** 2
-    return Readings(table, table.columns[field], weights, sigma, tuple(warnings))
+    values = np.array([table.columns[name] for name in measured])
+    if sigma is None and len(measured) > 1:  # each field counts relative to its own size
+        weights = np.outer(1 / np.where(values.any(axis=1), (values**2).mean(axis=1), np.inf), weights)
+    which = np.repeat(list(map(fields.index, measured)), values.shape[1]) if len(fields) > 1 else None
+    weights, sigma = (
+        np.broadcast_to(weights, values.shape).ravel(),
+        None if sigma is None else np.tile(sigma, len(measured)),
+    )
+    return Readings(table, values.ravel(), weights, sigma, tuple(warnings), which)
 
 
 def observations(readings: Readings, data: Data, problem: Problem) -> Observations:
     table, shares = readings.table, readings.weights / readings.weights.sum()
-    settings = {name: table.columns[name] for name in problem.parameters}
-    found = Observations(table.points, readings.values, settings, shares, data.weight, readings.sigma, table.row)
-    for setting, rows in found.groups():
+    count, columns = len(table.lines), len(shares) // len(table.lines)
+    settings = {name: np.tile(table.columns[name], columns) for name in problem.parameters}
+    points, values = np.tile(table.points, (columns, 1)), readings.values
+    found = Observations(
+        points, values, settings, shares, data.weight, readings.sigma, lambda i: table.row(i % count), readings.fields
+    )
+    for setting, rows in ((setting, rows[rows < count]) for setting, rows in found.groups()):
         try:
             problem.check_setting(setting)
         except InputError as error:

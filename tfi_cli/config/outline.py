@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from tfi_cli.config.boundary import Entry, edge_samples, listed_conditions
+from tfi_cli.config.equations import Vocabulary
 from tfi_cli.config.schema import Geometry, Settings
 from tfi_cli.config.shapes import Listed, Names, Typical, drawing_of, holes_of, named_edges, read_loop, read_loops
 from tfi_cli.errors import InputError, Mistakes, each
-from tfi_cli.formula.fields import field_among
 from tfi_cli.formula.shapes import shape_of
 from tfi_cli.formula.symbols import X
 from tfi_cli.geometry.domain import Domain
@@ -47,12 +47,12 @@ def _kept(turning: list[int], entries: list[tuple[Entry, set[str]]]) -> list[int
     return sorted({*turning, *(i for i in range(len(entries)) if entries[i] != entries[i - 1])})
 
 
-def read_outline(settings: Settings, shape_names: Names, edge_names: Names, typical: Typical) -> Problem:
+def read_outline(settings: Settings, shape_names: Names, words: Vocabulary, typical: Typical) -> Problem:
     """A problem with its loops, names and conditions alone."""
     geometry = settings.geometry
     with Mistakes() as mistakes:
         if (given := mistakes.attempt(_loops, geometry, shape_names, typical)) is None:
-            mistakes.attempt(listed_conditions, settings.boundary, None, {}, edge_names)
+            mistakes.attempt(listed_conditions, settings.boundary, None, {}, words)
             raise InputError
         turning = [mistakes.attempt(own.corners) or [] for own in given.values()]
         starts = np.cumsum([0, *(len(own.loop) for own in given.values())]).tolist()
@@ -61,7 +61,7 @@ def read_outline(settings: Settings, shape_names: Names, edge_names: Names, typi
         groups = _layers(given, geometry) | named_edges(geometry, starts[1])
         groups |= {name: list(spans[name]) for name in given if name in geometry.holes}
         is_a_loop = starts[1] > 2 or given[""].loop.bows
-        listed = listed_conditions(settings.boundary, labels if is_a_loop else None, groups, edge_names)
+        listed = listed_conditions(settings.boundary, labels if is_a_loop else None, groups, words)
 
     entries: list[tuple[Entry, set[str]]] = [(entry, set()) for entry in listed]
     for name, edges in groups.items():
@@ -82,7 +82,7 @@ def read_outline(settings: Settings, shape_names: Names, edge_names: Names, typi
             )
         sharing = [other for other, i in enumerate(kept) if listed[i] == entry]
         domain = Domain.joined(list(map(shape_of, loops)))
-        return edge_samples(entry, domain, edge, labels[kept[edge]], sharing, field_among(edge_names))
+        return edge_samples(entry, domain, edge, labels[kept[edge]], sharing, words.fields[0])
 
     places = {i: place for place, i in enumerate(kept)}
     shapes = {"geometry": geometry} | {f"geometry.holes.{name}": shape for name, shape in holes_of(geometry).items()}

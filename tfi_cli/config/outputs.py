@@ -9,14 +9,16 @@ import numpy as np
 import shapely
 from sympy import Dummy, Expr
 
+from tfi_cli.config.equations import Vocabulary
 from tfi_cli.config.schema import Settings
 from tfi_cli.config.shapes import Names, listed_points, sound
 from tfi_cli.config.text import items
 from tfi_cli.errors import InputError, Mistakes, brief
 from tfi_cli.formula.fields import respelt
-from tfi_cli.formula.measures import BOUNDARY, ON_A_BOUNDARY, At, Measure, MeasureParser, outside_measures
+from tfi_cli.formula.measures import BOUNDARY, At, Measure, MeasureParser, outside_measures
+from tfi_cli.formula.parse import Parser
 from tfi_cli.formula.shapes import Vertices
-from tfi_cli.formula.symbols import EIGENVALUE, FIELD, SECOND, Step
+from tfi_cli.formula.symbols import BY_NORMAL, EIGENVALUE, EVERY, EVERY_SECOND, NORMAL, Step
 from tfi_cli.problem.interfaces import on_edge
 from tfi_cli.problem.statement import Problem
 
@@ -61,7 +63,7 @@ def _faults(measure: Measure, problem: Problem) -> Iterator[tuple[str, str]]:
     member = problem.at(setting := problem.typical_setting())
     domain, measure = member.domain, measure.subs(setting)
     formula, point = outside_measures(measure.formula), measure.args[2:]
-    if problem.parameters and formula.has(*SECOND):
+    if problem.parameters and formula.has(*EVERY_SECOND):
         yield "has second derivatives, which a family lacks", "Sweep over a constant with -m."
     fixed = isinstance(measure, At) and all(part.is_Number for part in point)
     if fixed and not domain.contains(np.array([point], dtype=float), NEARLY_INSIDE)[0]:
@@ -83,7 +85,7 @@ def _read(problem: Problem, key: str, text: object, equation: bool = False) -> E
     for measure in found.atoms(Measure):
         for fault in _faults(measure, problem):
             parser.refuse(*fault)
-    if equation and not found.has(*FIELD):
+    if equation and not found.has(*EVERY):
         parser.refuse("says nothing of u", "Write it as in mean(u) = 0.")
     return found
 
@@ -93,9 +95,31 @@ def read_output(problem: Problem, key: str, text: object) -> Expr:
     return _read(problem, key, text)
 
 
-def with_outputs(problem: Problem, settings: Settings, shape_names: Names, names: Names, taken: Set[str]) -> Problem:
-    """`names` are those that the equation may use, apart from u. `taken` are those that no output may have."""
-    words = {**ON_A_BOUNDARY, **{str(symbol): symbol for symbol in FIELD}, **names}
+def read_pointwise(problem: Problem, key: str, text: object) -> Expr:
+    """A formula that has a value at each point of the domain."""
+    found = (parser := Parser(key, problem.words)).formula(text)
+    if found.has(*NORMAL, EIGENVALUE, Measure) or (problem.parameters and found.has(*EVERY_SECOND)):
+        parser.refuse("has no value at a point inside", "Use x, y, the fields and their gradients.")
+    return found
+
+
+def _with_normals(words: dict[str, Any]) -> dict[str, Any]:
+    def plain(own: Expr) -> Expr:
+        return own.xreplace(BY_NORMAL)
+
+    return {name: tuple(map(plain, own)) if isinstance(own, tuple) else plain(own) for name, own in words.items()}
+
+
+def with_outputs(
+    problem: Problem, settings: Settings, shape_names: Names, known: Vocabulary, taken: Set[str]
+) -> Problem:
+    """`taken` are the names that no output may have."""
+    words = _with_normals(known.unmarked)
+    scalars = {name: own for name in settings.definitions if isinstance(own := words.get(name), Expr)}
+    problem = replace(
+        problem,
+        definitions={n: own for n, own in scalars.items() if own.has(*EVERY) and not own.has(*NORMAL, EIGENVALUE)},
+    )
     words |= {"eigenvalue": EIGENVALUE} if problem.modes else {}
     lines = _read_lines(problem, settings.lines, shape_names) if settings.lines else {}
     problem, outputs = replace(problem, lines=lines, words=words), {}

@@ -10,24 +10,24 @@ from typing import Any
 import numpy as np
 from sympy import Dummy, Expr, Symbol
 
-from tfi_cli.config.fields import check_field, field_name
+from tfi_cli.config.equations import Vocabulary, read_equations
+from tfi_cli.config.fields import check_fields, field_names
 from tfi_cli.config.observations import observations, read_data, read_unknowns
 from tfi_cli.config.outline import read_outline
 from tfi_cli.config.outputs import with_outputs
 from tfi_cli.config.regions import read_regions
 from tfi_cli.config.sampled import read_tables, with_tables
 from tfi_cli.config.schema import Settings
-from tfi_cli.config.shapes import Names, sound, the_one
+from tfi_cli.config.shapes import Names, sound
 from tfi_cli.config.text import items
+from tfi_cli.config.view import with_view
 from tfi_cli.errors import InputError, Mistakes, brief, each
-from tfi_cli.formula.fields import field_among, field_called
+from tfi_cli.formula.fields import field_called, spoken
 from tfi_cli.formula.parse import RESERVED, Parser
-from tfi_cli.formula.symbols import EIGENVALUE, FIELD, SECOND, X, Y
+from tfi_cli.formula.symbols import FIELD, U, X, Y, with_fields
 from tfi_cli.problem.axis import revolved
-from tfi_cli.problem.divergence import divergence_of
-from tfi_cli.problem.sources import without_sources
-from tfi_cli.problem.statement import Problem, typical_setting
-from tfi_cli.problem.structure import euler_lagrange
+from tfi_cli.problem.conditions import Condition, Flux, Mixed, Samples, Value
+from tfi_cli.problem.statement import Problem, System, typical_setting
 
 MAX_PARAMETERS, MAX_UNKNOWNS = 4, 100
 _FIELD = {str(symbol): symbol for symbol in FIELD}
@@ -36,7 +36,7 @@ _TAKEN = RESERVED | {*_FIELD, "x", "y", "u_n", "exact", "eigenvalue", "mode", "o
 
 def _check_names(settings: Settings, mistakes: Mistakes) -> None:
     owners: dict[str, str] = {}
-    mistakes.attempt(check_field, settings, _TAKEN)
+    mistakes.attempt(check_fields, settings, _TAKEN)
     limits = {"constants": 1000, "parameters": MAX_PARAMETERS, "unknowns": MAX_UNKNOWNS, "tables": 100}
     for section, limit in limits.items():
         if len(names := getattr(settings, section)) > limit:
@@ -55,7 +55,9 @@ def _check_names(settings: Settings, mistakes: Mistakes) -> None:
 def unused_constants(settings: Settings) -> list[str]:
     sections = [settings.geometry, settings.boundary, settings.pde, settings.exact, settings.guess, settings.reference]
     values = [list(section.values()) for section in (settings.constants, settings.parameters, settings.unknowns)]
-    values += [[*settings.outputs.values(), *settings.lines.values(), settings.constraints]]
+    values += [
+        [*settings.outputs.values(), *settings.lines.values(), settings.constraints, *settings.definitions.values()]
+    ]
     words = set(re.findall(r"\w+", repr([sections, values])))
     return [name for name in settings.constants if name not in words]
 
@@ -98,44 +100,53 @@ def _ranges(settings: Settings, constants: Names) -> dict[str, tuple[float, floa
     return dict(zip(settings.parameters, each(ends, settings.parameters, settings.parameters.values()), strict=True))
 
 
-def _equation(settings: Settings, names: Names) -> dict[str, Any]:
-    """The fields of a Problem that the section `pde` gives."""
-    pde = settings.pde
-    key = "pde." + the_one(pde, "pde", ("equation", "energy"))
-    parser = Parser(key, {**names, **_FIELD, "eigenvalue": EIGENVALUE})
-    energy = None if pde.energy is None else parser.formula(pde.energy)
-    if energy is not None and energy.has(*SECOND, EIGENVALUE):
-        parser.refuse("is no energy density", "Write it with u and its first derivatives.")
-    equation, sources = without_sources(
-        parser.equation(pde.equation) if energy is None else euler_lagrange(energy), key
-    )
-    if pde.modes and not equation.has(EIGENVALUE):
-        raise InputError(f"pde.modes: {pde.modes} needs an eigenproblem, as in -lap(u) = eigenvalue*u. Remove it.")
-    modes = pde.modes or (1 if equation.has(EIGENVALUE) else None)
-    if modes and (settings.parameters or settings.unknowns):
-        raise InputError("pde.modes: an eigenproblem takes no parameters or unknowns. Sweep over a constant with -m.")
-    if energy is None:
-        marking = Parser(key, parser.names, marking=True)
-        flux, outside = divergence_of(marking.equation(pde.equation), marking.divergences)
-    else:
-        flux, outside = (energy.diff(FIELD[1]), energy.diff(FIELD[2])), None
-    found = {"equation": equation, "energy": energy, "modes": modes, "flux": flux, "sources": sources}
-    warnings = () if outside is None else (_outside_div(pde.equation, field_among(names)),)
-    return found | {"differentiated": tuple(parser.differentiated), "warnings": warnings}
+def _for_each_field(
+    key: str, entry: Any, fields: tuple[str, ...], names: Names, mistakes: Mistakes
+) -> tuple[Expr, ...]:
+    """A formula, or a mapping from fields to formulas. A guess need not name them all."""
+    if entry is None:
+        return ()
+    if not isinstance(entry, dict) and len(fields) == 1:
+        return (_formula(key, entry, names, mistakes),)
+    if not isinstance(entry, dict) or entry.keys() - set(fields) or (key == "exact" and len(entry) < len(fields)):
+        example = ", ".join(f"{name}: ..." for name in fields)
+        mistakes.add(f"{key}: {brief(entry)} is not allowed. Give a formula for each field, as in {{{example}}}.")
+        return (Dummy(),) * len(fields)
+    return tuple(_formula(f"{key}.{name}", entry.get(name, 0), names, mistakes) for name in fields)
 
 
-def _outside_div(text: str, field: str) -> str:
-    """The warning shows the user's own equation in the other form, if it is as simple as k*lap(u)."""
-    factor = r"(\w+(?:\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\))?)"
-    meant, count = re.subn(factor + rf"\s*\*\s*lap\({field}\)", r"div(\1*grad(u))", text)
-    return (
-        "A coefficient of the second derivatives jumps outside div. That is solved as written, with a continuous "
-        f"gradient. Between two materials the flux is continuous instead: {meant if count else 'div(k*grad(u))'}"
-    )
+def _as_a_system(problem: Problem, words: Vocabulary, guess: tuple[Expr, ...]) -> Problem:
+    """One field is a system too, if a condition holds more than u and u_n."""
+    if not (problem.system or any(isinstance(condition, Mixed) for condition in problem.conditions)):
+        return problem
+    if problem.system is None and (problem.sources or problem.energy is not None or not problem.second_order):
+        raise InputError(
+            "boundary: a condition with n_x, n_y or derivatives other than u_n needs a second-order pde.equation "
+            "without delta. Write it with u and u_n."
+        )
+    system = problem.system or System(problem.equations, problem.currents)
+
+    def completed(own: tuple[Expr, ...]) -> tuple[Expr, ...]:
+        """With the auxiliary fields."""
+        for formula in words.calculus.auxiliaries if own else ():
+            own += (with_fields(formula, own),)
+        return own
+
+    def mixed(condition: Condition) -> Condition:
+        if isinstance(condition, Samples):
+            raise InputError("boundary: a file of samples cannot stand beside such conditions. Use tables instead.")
+        if isinstance(condition, Value | Flux):
+            return Mixed((U - condition.formula,) if isinstance(condition, Value) else condition.residuals)
+        return condition
+
+    system = replace(system, exact=completed(words.exact), guess=completed(guess))
+    return replace(problem, system=system, conditions=tuple(map(mixed, problem.conditions)))
 
 
 def _about_its_axis(problem: Problem) -> Problem:
-    if not (problem.equation.has(X, Y) and problem.equation.has(*FIELD[1:3]) and problem.second_order):
+    if problem.system or not (
+        problem.equation.has(X, Y) and problem.equation.has(*FIELD[1:3]) and problem.second_order
+    ):
         return problem
     member = problem.at(problem.typical_setting())
     points = np.concatenate([member.domain.rim(0, np.array([0.37, 0.61]))[0], member.domain.hull.centre[None]])
@@ -156,32 +167,35 @@ def build_problem(settings: Settings) -> Problem:
         constants = _constants(settings, mistakes)
         parameters = mistakes.attempt(_ranges, settings, constants) or {}
         starts = mistakes.attempt(read_unknowns, settings.unknowns, lambda key, text: _number(key, constants, text))
-        field, tables = field_name(settings.fields), mistakes.attempt(read_tables, settings) or {}
+        fields, tables = field_names(settings.fields), mistakes.attempt(read_tables, settings) or {}
         shape_names = constants | {name: Symbol(name) for name in settings.parameters}
         typical = {Symbol(p): Dummy() for p in settings.parameters}
         typical |= {Symbol(name): value for name, value in typical_setting(parameters).items()}
         names, unknown = shape_names | {"x": X, "y": Y}, {name: Symbol(name) for name in settings.unknowns}
         names |= {name: tables[name].sampled.expression if tables else Dummy() for name in settings.tables}
-        names |= field_called(field)
+        names |= field_called(spoken(fields))
         regions, varying = mistakes.attempt(read_regions, settings, shape_names, names | unknown, typical) or (None, {})
         names |= {name: value for name, value in varying.items() if not value.has(*unknown.values())}
-        exact = None
-        if settings.exact is not None:
-            names["exact"] = exact = _formula("exact", settings.exact, names, mistakes)
-        guess = None if settings.guess is None else _formula("guess", settings.guess, names, mistakes)
+        exact = _for_each_field("exact", settings.exact, fields, names, mistakes)
+        names = {f"exact_{name}": own for name, own in zip(fields, exact, strict=False)} | names
+        names |= {"exact": exact[0]} if len(exact) == 1 else {}
+        guess = _for_each_field("guess", settings.guess, fields, names, mistakes)
         names |= unknown | varying
 
-        outline = mistakes.attempt(read_outline, settings, shape_names, names, typical)
-        pde = mistakes.attempt(_equation, settings, names)
-        readings = mistakes.attempt(read_data, settings.data, settings, field) if settings.data else None
+        words = Vocabulary.of(settings, names, fields, _TAKEN)
+        words.exact = exact
+        pde = (later := Mistakes()).attempt(read_equations, settings, words)
+        outline = mistakes.attempt(read_outline, settings, shape_names, words, typical)
+        mistakes.add(*later.messages)
+        readings = mistakes.attempt(read_data, settings.data, settings, fields) if settings.data else None
     assert outline is not None and pde is not None and starts is not None
     unknowns, bounds = starts
     pde["warnings"] = (*outline.warnings, *pde["warnings"])
-    problem = _about_its_axis(
-        replace(outline, exact=exact, guess=guess, parameters=parameters, unknowns=unknowns, regions=regions, **pde)
-    )
-    problem = with_tables(replace(problem, bounds=bounds, fields=(field,)), tables, settings)
-    problem = with_outputs(problem, settings, shape_names, names, _TAKEN)
+    first = {"exact": next(iter(exact), None), "guess": next(iter(guess), None)}
+    problem = replace(outline, parameters=parameters, unknowns=unknowns, regions=regions, fields=fields, **first, **pde)
+    problem = _about_its_axis(_as_a_system(problem, words, guess))
+    problem = with_tables(replace(problem, bounds=bounds), tables, settings)
+    problem = with_view(with_outputs(problem, settings, shape_names, words, _TAKEN), settings.view)
     if readings is None or settings.data is None:
         return problem
     data = observations(readings, settings.data, problem)

@@ -24,7 +24,8 @@ from tfi_cli.training.trainer import Routine
 from tfi_cli.trial.functions import Coons, Soft, Transfinite, TrialKind
 from tfi_cli.trial.waves import Wide
 
-DEFAULT_TOLERANCE = 1e-10
+DEFAULT_TOLERANCE, SYSTEM_TOLERANCE = 1e-10, 1e-6
+SECONDS, SYSTEM_SECONDS = 60.0, 300.0
 POINTS_PER_WEIGHT, FEWEST_POINTS, MOST_POINTS = 2, 900, 20_000
 _FIXED = (Grid, MappedGrid, Delaunay, Quadrature, CornerGauss)
 Recipe = Deep | Precise
@@ -95,7 +96,11 @@ def _precise(settings: Settings, problem: Problem, parts: dict[str, Any], device
     if found := [fault for fault in faults if faults[fault]]:
         remedy = "Change that, or choose a deep network with preset=paper or preset=newton."
         raise InputError(*(f"{fault}. {remedy}" for fault in found))
-    tolerance = settings.tolerance or max(DEFAULT_TOLERANCE, worthwhile_tolerance(problem.tables))
+    tolerance = settings.tolerance or max(
+        SYSTEM_TOLERANCE if len(problem.equations) > 1 else DEFAULT_TOLERANCE, worthwhile_tolerance(problem.tables)
+    )
+    if parts["optimizer"].max_seconds is None:
+        parts["optimizer"] = replace(parts["optimizer"], max_seconds=SYSTEM_SECONDS if problem.system else SECONDS)
     return Precise(**parts, tolerance=tolerance, seed=settings.seed, device=device)
 
 
@@ -173,7 +178,7 @@ def build_recipe(settings: Settings, problem: Problem, trusted: bool = True) -> 
     routine = Routine(settings.log_every, settings.resampling.every, settings.resampling.by == "residual")
     recipe = Deep(kind, network, loss, _phases(optimizer), settings.tolerance, device, dtype, routine)
     if isinstance(sampler, Grid) and sampler.points is None:
-        weights = sum(parameter.numel() for parameter in recipe.fresh_network(problem).parameters())
+        weights = sum(parameter.numel() for parameter in recipe.fresh_networks(problem)[0].parameters())
         count = min(max(POINTS_PER_WEIGHT * weights, FEWEST_POINTS), MOST_POINTS) // (3 if problem.parameters else 1)
         recipe = replace(recipe, loss=replace(loss, sampler=replace(sampler, points=count)))
     _check_memory(recipe, problem)

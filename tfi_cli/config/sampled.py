@@ -152,6 +152,6 @@ def with_tables(problem: Problem, tables: Mapping[str, Covering], settings: Sett
                     f"{table.source}: the samples do not cover the vertex ({x:g}, {y:g}). They have x from {left:g} to "
                     f"{right:g}, and y from {bottom:g} to {top:g}. Check their units, or add samples."
                 )
-    formulas = [problem.equation, *problem.flux, *problem.edge_formulas]
+    formulas = problem.formulas
     sampled = tuple({part.table for formula in formulas for part in formula.atoms(Tabulated)})
     return replace(problem, tables=sampled, warnings=(*problem.warnings, *_warnings(tables, settings)))

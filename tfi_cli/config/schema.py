@@ -78,6 +78,7 @@ class Boundary:
 @dataclass(frozen=True)
 class Pde:
     equation: Formula = None
+    equations: Any = None
     energy: Formula = None
     loss: Literal["collocation", "ritz"] | None = None
     modes: Annotated[int, Range(1, 200)] | None = None
@@ -105,6 +106,15 @@ class Resampling:
 
 
 @dataclass(frozen=True)
+class View:
+    """Two fields that make a `displacement` or a `velocity`, and what to `colour` their figure by."""
+
+    displacement: Any = None
+    velocity: Any = None
+    colour: str | None = None
+
+
+@dataclass(frozen=True)
 class Settings:
     """The whole config. conf/config.yaml explains the keys."""
 
@@ -124,6 +134,8 @@ class Settings:
     data: Data | None = None
     tables: dict[str, Any] = field(default_factory=dict)
     fields: Any = None
+    definitions: dict[str, Formula] = field(default_factory=dict)
+    view: View = View()
     outputs: dict[str, Formula] = field(default_factory=dict)
     constraints: Any = None
     lines: dict[str, Any] = field(default_factory=dict)

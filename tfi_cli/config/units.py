@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from tfi_cli.config.documents import Config, table_entries
-from tfi_cli.config.fields import field_name
+from tfi_cli.config.fields import field_names
 from tfi_cli.config.tables import header_units
 from tfi_cli.errors import InputError
 
@@ -37,7 +37,7 @@ def differing_units(config: Config, points: Path | None = None) -> Iterator[str]
     """Warnings about the config's tables or, given a table of `points`, about that beside them."""
     lengths: dict[str, str] = {}  # for each unit, the first column that has it
     values: dict[str, str] = {}
-    fresh, field = points is None, field_name(config.get("fields"))
+    fresh, field = points is None, field_names(config.get("fields"))[0]
     for path in [*([points] if points else []), *(Path(entry["file"]) for entry in table_entries(config))]:
         if path.suffix.lower() == ".dxf":
             continue

@@ -1,12 +1,13 @@
-"""The user's name for the field. Inside, it is always u."""
+"""The user's names for the fields. Inside, the first is always u."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from sympy import Expr, Symbol
 
 from tfi_cli.errors import InputError
+from tfi_cli.formula.symbols import FIELDS
 
 _NAME = "name of the field"  # no formula can hold this
 OUR_WORD = re.compile(r"u(_(?:[xyn]|xx|xy|yy))?")
@@ -18,6 +19,22 @@ _QUOTED_OR_OURS = re.compile(
 def field_called(name: str) -> dict[str, Expr]:
     """The entry that, among a parser's names, makes it read `name` for u, and so for the derivatives."""
     return {_NAME: Symbol(name)} if name != "u" else {}
+
+
+def field_words(fields: Sequence[str]) -> dict[str, Expr]:
+    """A single field is u here, since a parser respells that."""
+    ends = ["", "_x", "_y", "_xx", "_xy", "_yy", "_n"]
+    names = ["u"] if len(fields) == 1 else fields
+    return {
+        name + end: symbol
+        for name, own in zip(names, FIELDS, strict=False)
+        for end, symbol in zip(ends, own, strict=False)
+    }
+
+
+def spoken(fields: Sequence[str]) -> str:
+    """What messages call u. Those about a system name its fields themselves."""
+    return fields[0] if len(fields) == 1 else "u"
 
 
 def field_among(names: Mapping[str, Expr]) -> str:

@@ -8,11 +8,11 @@ from sympy import Expr, Function, Symbol
 
 from tfi_cli.errors import brief, suggest
 from tfi_cli.formula.parse import Parser, Value
-from tfi_cli.formula.symbols import FIELD, NORMAL, U_X, U_Y, X, Y
+from tfi_cli.formula.symbols import EVERY, NORMAL, X, Y
 
 DOMAIN, BOUNDARY = "the domain", "the boundary"  # no formula can name a place so
 _PREFIX = "on "
-LOCAL = (X, Y, *FIELD, *NORMAL)
+LOCAL = (X, Y, *EVERY, *NORMAL)
 """What has a value only at a point."""
 
 
@@ -56,7 +56,6 @@ class At(Measure):
 
 
 _WORDS = {kind.__name__.lower(): kind for kind in (Integral, Mean, Maximum, Minimum, At)}
-ON_A_BOUNDARY = {"u_n": NORMAL[0] * U_X + NORMAL[1] * U_Y, "n_x": NORMAL[0], "n_y": NORMAL[1]}
 
 
 def outside_measures(expression: Expr) -> Expr:
@@ -72,7 +71,7 @@ class MeasureParser(Parser):
         self.areas = {DOMAIN, *areas}
         self.places = {"boundary": BOUNDARY} | {name: name for name in (*areas, *curves)}
 
-    def side(self, text: str) -> Expr:
+    def side(self, text: str, vectors: bool = False) -> Expr:
         found = super().side(text)
         if outside_measures(found).has(*LOCAL):
             self.refuse("varies from point to point", "Put it in integral, mean, maximum, minimum or at.")

@@ -6,6 +6,7 @@ import operator
 import re
 import warnings
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import reduce
 from itertools import islice, pairwise
 from typing import Any, NoReturn
@@ -15,7 +16,20 @@ from sympy import Expr
 
 from tfi_cli.errors import InputError, brief, suggest
 from tfi_cli.formula.fields import OUR_WORD, field_among, respelt
-from tfi_cli.formula.symbols import SECOND, Angle, Delta, Least, Magnitude, Step, Where, exp, total_derivative
+from tfi_cli.formula.symbols import (
+    BY_NORMAL,
+    EVERY_SECOND,
+    FIELDS,
+    NORMAL,
+    Angle,
+    Delta,
+    Least,
+    Magnitude,
+    Step,
+    Where,
+    exp,
+    total_derivative,
+)
 from tfi_cli.formula.wording import hint
 
 MAX_LENGTH = 4000
@@ -56,28 +70,56 @@ def number(value: float) -> Expr:
     return sympy.Integer(int(value)) if abs(value) < 1e15 and value == int(value) else sympy.Float(float(value))
 
 
-class Parser:
-    """Parses the formulas of one config key, in which `names` are known.
+@dataclass
+class Calculus:
+    """What the derivatives in some formulas, in so many `fields`, were applied to.
 
-    `differentiated` collects what grad and lap were applied to: SymPy drops the delta of a jump silently, so the
-    caller must check that these are continuous. `divergences` gives a symbol to each vector under div or lap; if
-    `marking`, the symbol stands in the result.
+    `differentiated` is what grad and lap were: SymPy drops the delta of a jump silently, so the caller must check that
+    these are continuous. `divergences` gives a symbol to each vector under div or lap. What is differentiated although
+    it holds second derivatives becomes one more field, among the `auxiliaries`, each with its marked form.
     """
 
-    def __init__(self, key: str, names: Mapping[str, Expr], marking: bool = False) -> None:
-        self.key = key
+    fields: int | None = None
+    differentiated: list[Expr] = field(default_factory=list)
+    divergences: dict[Expr, tuple[Expr, Expr]] = field(default_factory=dict)
+    auxiliaries: dict[Expr, Expr] = field(default_factory=dict)
+
+    def unmarked(self, expression: Expr) -> Expr:
+        marks = {s: vector for s, vector in self.divergences.items() if s in expression.free_symbols}
+        return expression.xreplace({s: total_derivative(x, 0) + total_derivative(y, 1) for s, (x, y) in marks.items()})
+
+    def reduced(self, marked: Expr) -> Expr | None:
+        """As a multiple of an auxiliary field, if there may be one."""
+        factor, rest = marked.as_coeff_Mul()
+        if self.fields is None or self.fields + len(self.auxiliaries) >= len(FIELDS):
+            return None
+        self.auxiliaries.setdefault(plain := self.unmarked(rest), rest)
+        return factor * FIELDS[self.fields + list(self.auxiliaries).index(plain)].value
+
+
+class Parser:
+    """Parses the formulas of one config key, in which `names` are known. If `marking`, each divergence stands in the
+    result as its symbol.
+    """
+
+    def __init__(
+        self, key: str, names: Mapping[str, Value], marking: bool = False, calculus: Calculus | None = None
+    ) -> None:
+        self.key, self.calculus = key, calculus or Calculus()
         self.names, self.field = {**_CONSTANTS, **respelt(names)}, field_among(names)
-        self.differentiated: list[Expr] = []
-        self.divergences: dict[Expr, tuple[Expr, Expr]] = {}
         self.marking, self.text = marking, ""
 
-    def formula(self, text: object) -> Expr:
+    def formula(self, text: object, vectors: bool = False) -> Expr:
         self.text = str(text)
         if isinstance(text, bool) or not isinstance(text, str | int | float):
             self.refuse("is not a formula", "Give a number or a formula in quotes.")
         if is_equation(self.text):
             self.refuse("is an equation", "Give a formula without =.")
-        return self.side(self.text)
+        return self.side(self.text, vectors)
+
+    def value(self, text: object) -> Value:
+        """A formula, or a vector of two."""
+        return self.formula(f"[{', '.join(map(str, text))}]" if isinstance(text, list) else text, vectors=True)
 
     def equation(self, text: object) -> Expr:
         """The left side minus the right."""
@@ -90,7 +132,7 @@ class Parser:
     def refuse(self, fault: str, remedy: str) -> NoReturn:
         raise InputError(f"{self.key}: {brief(self.text)} {fault}. {remedy}")
 
-    def side(self, text: str) -> Expr:
+    def side(self, text: str, vectors: bool = False) -> Value:
         if len(self.text) > MAX_LENGTH:
             self.refuse(f"has {len(self.text):,} characters", f"Use at most {MAX_LENGTH:,}.")
         text = " ".join(text.translate(str.maketrans(_TYPOGRAPHY)).split())
@@ -100,7 +142,8 @@ class Parser:
         try:
             with warnings.catch_warnings(action="error"):
                 tree = ast.parse(re.sub(r"\blambda\b", "lambda_", text), mode="eval")
-            return self.bounded(self.scalar(tree.body, 0))
+            found = self.visit(tree.body, 0) if vectors else self.scalar(tree.body, 0)
+            return tuple(map(self.bounded, found)) if isinstance(found, tuple) else self.bounded(found)
         except SyntaxError:
             self.refuse("is not a well-formed formula", "Check the brackets, and write products with *, as in 2*x.")
         except (RecursionError, MemoryError):
@@ -224,26 +267,27 @@ class Parser:
     def derivative(self, expression: Expr, axis: int) -> Expr:
         if expression.has(Delta):
             self.refuse("differentiates delta", "Use two sources of opposite sign for a dipole.")
-        if expression.has(*SECOND):
-            self.refuse("has a third derivative of u", "Equations are of at most second order.")
+        if expression.has(*EVERY_SECOND):
+            self.refuse("has a third derivative", "Write a fourth order as in lap(lap(u)), in the equation itself.")
+        if expression.has(*NORMAL, *BY_NORMAL):
+            self.refuse("differentiates the normal", "Write the derivatives out.")
         return total_derivative(self.bounded(expression), axis)
 
-    def gradient(self, expression: Expr) -> tuple[Expr, Expr]:
-        expression = self.unmarked(expression)
-        self.differentiated.append(expression)
+    def gradient(self, marked: Expr) -> tuple[Expr, Expr]:
+        expression = self.calculus.unmarked(marked)
+        if expression.has(*EVERY_SECOND):
+            expression = self.calculus.reduced(marked) or expression
+        self.calculus.differentiated.append(expression)
         return self.derivative(expression, 0), self.derivative(expression, 1)
 
     def divergence(self, vector: tuple[Expr, Expr]) -> Expr:
-        x, y = map(self.unmarked, vector)
-        self.divergences[symbol := sympy.Symbol(f"divergence {len(self.divergences)}")] = x, y
-        return symbol if self.marking else self.derivative(x, 0) + self.derivative(y, 1)
-
-    def unmarked(self, expression: Expr) -> Expr:
-        marks = {symbol: vector for symbol, vector in self.divergences.items() if expression.has(symbol)}
-        return expression.xreplace({s: self.derivative(x, 0) + self.derivative(y, 1) for s, (x, y) in marks.items()})
+        x, y = map(self.calculus.unmarked, vector)
+        plain, marks = self.derivative(x, 0) + self.derivative(y, 1), self.calculus.divergences
+        marks[symbol := sympy.Symbol(f"divergence {len(marks)}")] = x, y
+        return symbol if self.marking else plain
 
     def delta(self, args: list[Expr]) -> Expr:
-        if self.key != "pde.equation":
+        if not self.key.startswith(("pde.equation", "definitions")):
             self.refuse("holds a point source", "Put delta in pde.equation.")
         if len(args) != 2:
             self.refuse(f"gives delta {len(args)} argument(s)", "Write a point source as in delta(x - 0.3, y - 0.6).")

@@ -1,6 +1,8 @@
 """The symbols of the language, and the functions that SymPy would treat as complex or rewrite."""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import sympy
 from sympy import Expr, Function, Symbol
@@ -18,6 +20,43 @@ CHANNELS = (U, U_X, U_Y, LAP_U, U_XX, U_XY)
 """The symbol for each channel of a jet."""
 SECOND = (U_XX, U_XY, U_YY)
 FIELD = (U, U_X, U_Y, *SECOND)
+MOST_FIELDS = 12
+
+
+class Field(NamedTuple):
+    """The symbols of one field of a system. The first has those of u."""
+
+    value: Symbol
+    x: Symbol
+    y: Symbol
+    xx: Symbol
+    xy: Symbol
+    yy: Symbol
+    n: Symbol
+    lap: Symbol
+
+    @property
+    def by_order(self) -> tuple[tuple[Symbol, ...], ...]:
+        return (self.value,), (self.x, self.y, self.n), (self.xx, self.xy, self.yy, self.lap)
+
+    @property
+    def channels(self) -> tuple[Symbol, ...]:
+        return self.value, self.x, self.y, self.lap, self.xx, self.xy
+
+
+FIELDS = (
+    Field(*FIELD, U_N, LAP_U),
+    *(
+        Field(*(Symbol(f"field {i}{end}") for end in ["", "_x", "_y", "_xx", "_xy", "_yy", "_n", " lap"]))
+        for i in range(2, MOST_FIELDS + 1)
+    ),
+)
+EVERY = tuple(symbol for field in FIELDS for symbol in field[:6])
+"""FIELD, for all of them."""
+EVERY_SECOND = tuple(symbol for field in FIELDS for symbol in field[3:6])
+BY_NORMAL = {field.n: NORMAL[0] * field.x + NORMAL[1] * field.y for field in FIELDS}
+SOME_STATE = {symbol: sympy.Float(0.37 + i % 13 / 10) for i, symbol in enumerate([*EVERY, *BY_NORMAL])}
+"""Values of no special size, at which to try a formula."""
 
 
 class exp(Function):
@@ -96,6 +135,19 @@ class Delta(Function):
 
 
 def total_derivative(expression: Expr, axis: int) -> Expr:
-    """d/dx (axis 0) or d/dy of an expression in x, y, u and the gradient of u."""
-    chain = {(X, Y)[axis]: 1, U: (U_X, U_Y)[axis], U_X: SECOND[axis], U_Y: SECOND[axis + 1]}
-    return sympy.Add(*(expression.diff(symbol) * inner for symbol, inner in chain.items() if expression.has(symbol)))
+    """d/dx (axis 0) or d/dy of an expression in x, y, the fields and their gradients."""
+    chain, held = {(X, Y)[axis]: sympy.S.One}, expression.free_symbols
+    for field in FIELDS:
+        chain |= {field.value: field[1 + axis], field.x: field[3 + axis], field.y: field[4 + axis]}
+    return sympy.Add(*(expression.diff(symbol) * inner for symbol, inner in chain.items() if symbol in held))
+
+
+def with_fields(expression: Expr, formulas: Sequence[Expr]) -> Expr:
+    """With formulas in x and y put in for the first fields."""
+    orders, held = [(), (X,), (Y,), (X, X), (X, Y), (Y, Y)], expression.free_symbols
+    pairs = [
+        (own, symbol, by)
+        for own, field in zip(formulas, FIELDS, strict=False)
+        for symbol, by in zip(field, orders, strict=False)
+    ]
+    return sympy.S(expression.xreplace({s: own.diff(*by) if by else own for own, s, by in pairs if s in held}))

@@ -1,6 +1,6 @@
 """What a run reports of its solution: outputs, the range of u, flows, and lines."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from math import isfinite
 from typing import Any, NamedTuple
 
@@ -12,15 +12,19 @@ from tfi_cli.answers.profiles import profile
 from tfi_cli.answers.reading import Reading
 from tfi_cli.answers.sampling import Field
 from tfi_cli.answers.witnesses import Witnesses
+from tfi_cli.formula.symbols import FIELDS
 from tfi_cli.job.plan import Plan
 from tfi_cli.job.recorder import Recorder
 from tfi_cli.precise.family import Family
 from tfi_cli.precise.sizes import Precise
 from tfi_cli.problem.statement import Setting
-from tfi_cli.progress import Solved
+from tfi_cli.progress import Outcome, Solved
 from tfi_cli.runs.atomic import FileInUse, write
 from tfi_cli.runs.decimals import csv_lines
+from tfi_cli.runs.export import columns_of
 from tfi_cli.runs.folder import LINES
+
+FAINT = 100.0  # times a field's error: a singular term below that does not make its range infinite
 
 
 class Case(NamedTuple):
@@ -68,17 +72,25 @@ def warnings_about(readings: Mapping[str, Reading], witnesses: Witnesses) -> Ite
         )
 
 
-def _overview(model: Solved) -> dict[str, Any]:
+def _range(field: Field, symbol: Expr, error: float) -> dict[str, Any]:
+    ends = value_range(field, symbol, FAINT * error)
+    return {"range": [end.value for end in ends], "range_points": [list(end.point or ()) for end in ends]}
+
+
+def _overview(model: Solved, errors: Sequence[float]) -> dict[str, Any]:
     """A family is looked at in the middle of its ranges. A mode has neither a natural size nor a source."""
     if model.eigenvalues:
         return {}
     field = Field(model, setting := model.problem.settings([0.5])[0], lifted=False)
     if isinstance(model, Family):  # its counts are odd, so it holds that member itself
         field = Field(model.members[len(model.members) // 2], {}, lifted=False)
-    least, most = value_range(field)
-    points = [list(reading.point or ()) for reading in (least, most)]
-    overview = {"setting": setting, "range": [least.value, most.value], "range_points": points}
-    finite = [reading.value for reading in (least, most) if isfinite(reading.value)] or [1.0]
+    ranges = [
+        _range(field, FIELDS[j].value, error) for j, error in enumerate(errors or [0.0] * len(model.problem.fields))
+    ]
+    overview = {"setting": setting, **ranges[0]}
+    if len(ranges) > 1:
+        overview["other_fields"] = dict(zip(model.problem.fields[1:], ranges[1:], strict=True))
+    finite = list(filter(isfinite, ranges[0]["range"])) or [1.0]
     if (found := flows(field, 0.4 * finite[0] + 0.6 * finite[-1])) is None:
         return overview
     return overview | {
@@ -95,10 +107,10 @@ def _write_lines(plan: Plan, model: Solved, recorder: Recorder) -> None:
     if recorder.folder is None or not plan.problem.lines:
         return
     (folder := recorder.folder.path / LINES).mkdir(exist_ok=True)
-    cases, u, drawn = cases_of(model), plan.problem.fields[0], {}
+    cases, drawn = cases_of(model), {}
     for name in plan.problem.lines:
         drawn[name] = own = {case.label: profile(Field(model, case.setting, case.mode), name) for case in cases}
-        header = ",".join([*cases[0].keys, "distance", "x", "y", u, f"{u}_x", f"{u}_y"])
+        header = ",".join([*cases[0].keys, "distance", *columns_of(plan.problem)])
         rows = [
             np.hstack([np.tile([*case.keys.values()], (len(block), 1)), block])
             for case in cases
@@ -111,14 +123,14 @@ def _write_lines(plan: Plan, model: Solved, recorder: Recorder) -> None:
     if plan.settings.plots:
         from tfi_cli.runs.graphs import along_lines
 
-        recorder.add_figure(LINES, along_lines(drawn, u))
+        recorder.add_figure(LINES, along_lines(drawn, plan.problem.fields))
 
 
-def report_answers(plan: Plan, model: Solved | None, relative: float | None, recorder: Recorder) -> dict[str, Any]:
+def report_answers(plan: Plan, model: Solved | None, outcome: Outcome, recorder: Recorder) -> dict[str, Any]:
     """The keys for result.json; without a model that stands they are empty. All else goes to the recorder."""
     readings: dict[str, Reading] = {}
     if model is not None:
-        witnesses = Witnesses(model, relative)
+        witnesses = Witnesses(model, outcome.relative)
         if isinstance(plan.recipe, Precise):
             witnesses.megabytes = plan.recipe.optimizer.max_megabytes
         readings = readings_of(plan.problem.outputs, cases_of(model), witnesses)
@@ -133,5 +145,5 @@ def report_answers(plan: Plan, model: Solved | None, relative: float | None, rec
         "output_errors": errors,
         "output_points": {name: list(reading.point) for name, reading in readings.items() if reading.point},
         "output_faults": {name: reading.fault for name, reading in readings.items() if reading.fault},
-        "overview": {} if model is None else _overview(model),
+        "overview": {} if model is None else _overview(model, outcome.estimates),
     }

@@ -7,18 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from tfi_cli import __version__
-from tfi_cli.answers.estimate import has_a_rival, rival_reference, with_estimate
+from tfi_cli.answers.estimate import has_a_rival, meet_constraints, rival_reference, with_estimate
 from tfi_cli.answers.metrics import Comparison
 from tfi_cli.config.documents import Config
 from tfi_cli.errors import InputError
-from tfi_cli.formula.fields import renamed
+from tfi_cli.formula.fields import renamed, spoken
 from tfi_cli.job.answers import report_answers
 from tfi_cli.job.extension import extended
 from tfi_cli.job.fits import report_fit
 from tfi_cli.job.plan import Plan
 from tfi_cli.job.recorder import Recorder
 from tfi_cli.job.solvers import rehearse, train
-from tfi_cli.job.verdict import metrics_of, status_of, warnings_of
+from tfi_cli.job.verdict import by_field, metrics_of, status_of, warnings_of
 from tfi_cli.progress import Observer, Solved, State
 from tfi_cli.runs.folder import (
     RESULT,
@@ -102,14 +102,18 @@ def _execute(
     with plan.threads() as threads:
         outcome = train(plan.problem, plan.recipe, recorder, checkpoint["training"] if checkpoint else None)
     seconds["train"] = recorder.seconds
-    recorder.close(outcome)
-
     model, comparisons = outcome.model, []
+    if isinstance(plan.recipe, Deep) and model is not None and not outcome.failed:
+        meet_constraints(model)
+    recorder.close(outcome)
     if isinstance(plan.recipe, Deep) and not (outcome.interrupted or outcome.failed):
         outcome = with_estimate(outcome, plan.recipe.tolerance)
     plots = folder is not None and plan.settings.plots
     if model is not None and not outcome.interrupted and (plots or references[0] is not None):
-        comparisons = [Comparison.of(model, *pair) for pair in zip(settings, references, strict=True)]
+        comparisons = [
+            Comparison.of(model, *pair).without(plan.problem.fields, outcome.left_out)
+            for pair in zip(settings, references, strict=True)
+        ]
     metrics, (status, reason) = metrics_of(plan, outcome, comparisons), status_of(plan, outcome)
     recorder.add_metrics(metrics)
     if plots and model is not None and comparisons:
@@ -117,19 +121,20 @@ def _execute(
 
         for name, png in of_run(plan, model, comparisons, recorder.history):
             recorder.add_figure(name, png)
-    fit, field = report_fit(plan, outcome, recorder), plan.problem.fields[0]
-    answers = report_answers(plan, None if status in ("failed", "interrupted") else model, outcome.relative, recorder)
+    fit, field = report_fit(plan, outcome, recorder), spoken(plan.problem.fields)
+    answers = report_answers(plan, None if status in ("failed", "interrupted") else model, outcome, recorder)
     warnings = [*outcome.warnings, *warnings_of(plan, status, metrics, bool(outcome.warnings)), *recorder.warnings]
     result = finished_result(
         {
             "version": __version__,
             "name": plan.settings.name,
             "status": status,
-            "fields": [field],
+            "fields": list(plan.problem.fields),
             **({"units": plan.problem.units} if plan.problem.units else {}),
             "reason": renamed(reason, field),
             "warnings": [renamed(warning, field) for warning in warnings],
             "metrics": metrics,
+            **by_field(plan, outcome),
             "unknowns": model.unknown_values() if model else {},
             **fit,
             **answers,

@@ -4,28 +4,20 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import torch
 
-from tfi_cli.jet import Order
+from tfi_cli.answers.pointwise import observed
 from tfi_cli.job.plan import Plan
 from tfi_cli.job.recorder import Recorder
 from tfi_cli.problem.inference import Fit
 from tfi_cli.problem.statement import Observations
-from tfi_cli.progress import Outcome, Solved
+from tfi_cli.progress import Outcome
 from tfi_cli.runs.atomic import FileInUse, write
 from tfi_cli.runs.decimals import csv_lines
 from tfi_cli.runs.folder import MISFITS
 from tfi_cli.training.recipe import Deep
 
 
-def _fitted(model: Solved, data: Observations) -> np.ndarray:
-    fitted = np.empty(len(data.values))
-    for setting, rows in data.groups():
-        fitted[rows] = model.jet(torch.tensor(data.points[rows]), Order.VALUE, setting).value.numpy()
-    return fitted
-
-
-def _misfit_table(data: Observations, fitted: np.ndarray) -> str:
+def _misfit_table(data: Observations, fitted: np.ndarray, fields: tuple[str, ...]) -> str:
     """Rows count as they do in messages. A parameter's name is an identifier, so no cell can be a formula."""
     columns = [*zip("xy", data.points.T, strict=True), *data.settings.items()]
     columns += [("measured", data.values), ("fitted", fitted), ("misfit", fitted - data.values)]
@@ -33,7 +25,10 @@ def _misfit_table(data: Observations, fitted: np.ndarray) -> str:
         columns.append(("sigma", data.sigma))
     names, numbers = zip(*columns, strict=True)
     lines = csv_lines(np.column_stack(numbers)).splitlines()
-    return "".join([f"row,{','.join(names)}\n", *(f"{row},{line}\n" for row, line in enumerate(lines, 1))])
+    if data.fields is not None:  # the rows come once for each field
+        names, lines = (*names, "field"), [f"{line},{fields[j]}" for line, j in zip(lines, data.fields, strict=True)]
+    count = len(lines) // (1 if data.fields is None else len(set(data.fields)))
+    return "".join([f"row,{','.join(names)}\n", *(f"{i % count + 1},{line}\n" for i, line in enumerate(lines))])
 
 
 def _doubts(fit: Fit) -> Iterator[str]:
@@ -76,15 +71,17 @@ def report_fit(plan: Plan, outcome: Outcome, recorder: Recorder) -> dict[str, An
         return keys
     strays = {} if fit is None else fit.strays()
     recorder.warnings += _warnings(plan, outcome, data, strays)
-    if recorder.folder is not None and np.isfinite(fitted := _fitted(model, data)).all():
+    if recorder.folder is not None and np.isfinite(fitted := observed(model)).all():
         try:
-            write(recorder.folder.path / MISFITS, _misfit_table(data, fitted))
+            write(recorder.folder.path / MISFITS, _misfit_table(data, fitted, plan.problem.fields))
         except FileInUse:
             recorder.warnings.append(f"{MISFITS} was open in another program, so it is not up to date.")
         if plan.settings.plots:
             from tfi_cli.runs.misfits import measured_against_fitted
 
-            recorder.add_figure("fit", measured_against_fitted(data, fitted, list(strays), plan.problem.fields[0]))
+            recorder.add_figure(
+                "fit", measured_against_fitted(data, fitted, list(strays), ", ".join(plan.problem.fields))
+            )
     if fit is None or outcome.failed:
         return keys
     values = model.unknown_values()

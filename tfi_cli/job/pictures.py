@@ -12,6 +12,7 @@ from tfi_cli.geometry.mesh import Mesh, fan, fans
 from tfi_cli.jet import Jet, Order
 from tfi_cli.job.plan import Plan
 from tfi_cli.job.solvers import training_points
+from tfi_cli.job.vectors import vector_panel
 from tfi_cli.precise.harmonic import harmonic_coordinates
 from tfi_cli.precise.patchwork import first_layout
 from tfi_cli.problem.checks import check_smooth_edges
@@ -55,14 +56,14 @@ def _interfaces(member: Problem) -> list[np.ndarray]:
 
 
 def _solution(problem: Problem, setting: Setting, comparison: Comparison) -> list[Panel]:
-    found, (u,) = comparison.found.numpy(), problem.fields
-    parts = [(found[0], u, "viridis"), (np.hypot(*found[1:]), f"|grad {u}|", "viridis")]
+    """One field comes with its gradient, and several each on their own."""
+    found, parts = comparison.found.numpy(), []
+    sheets = [(found, "{}", "|grad {}|", "viridis")]
     if comparison.expected is not None:
-        error = found - comparison.expected.numpy()
-        parts += [
-            (np.abs(error[0]), f"|error of {u}|", "magma"),
-            (np.hypot(*error[1:]), f"|error of grad {u}|", "magma"),
-        ]
+        sheets.append((np.abs(found - comparison.expected.numpy()), "|error of {}|", "|error of grad {}|", "magma"))
+    for jets, value, slope, colours in sheets:
+        parts += [(own, value.format(name), colours) for name, own in zip(problem.fields, jets[::3], strict=True)]
+        parts += [(np.hypot(*jets[1:]), slope.format(*problem.fields), colours)] if len(jets) == 3 else []
     member = problem.at(setting)
     return [Panel(member.domain, comparison.mesh, *part, _title(setting), _interfaces(member)) for part in parts]
 
@@ -70,18 +71,12 @@ def _solution(problem: Problem, setting: Setting, comparison: Comparison) -> lis
 def _modes(model: Solved) -> bytes:
     problem, mesh, panels = model.problem, fans(model.pieces({}).polygons(), 6000), []
     for mode, eigenvalue in enumerate(model.eigenvalues[:MOST_PANELS]):
-        u = model.jet(torch.tensor(mesh.points), Order.VALUE, {}, mode).value.numpy()
-        panels.append(
-            Panel(
-                problem.domain,
-                mesh,
-                u,
-                f"mode {mode + 1}",
-                "viridis",
-                f"eigenvalue {eigenvalue:.10g}",
-                _interfaces(problem),
-            )
-        )
+        if problem.vector is None:
+            u = model.jet(torch.tensor(mesh.points), Order.VALUE, {}, mode).value.numpy()
+            panel = Panel(problem.domain, mesh, u, "", interfaces=_interfaces(problem))
+        else:
+            panel = vector_panel(model, problem.vector._replace(colour=None), mesh, {}, mode)
+        panels.append(panel._replace(label=f"mode {mode + 1}", title=f"eigenvalue {eigenvalue:.10g}"))
     return figures.fields(panels, 3)
 
 
@@ -94,7 +89,12 @@ def of_run(plan: Plan, model: Solved, comparisons: list[Comparison], history: Hi
         last = len(settings) - 1
         worst = max(range(1, last), key=lambda i: (errors[i], -abs(2 * i - last)), default=0)
         rows = [_solution(problem, settings[i], comparisons[i]) for i in sorted({0, worst, last})]
-        yield "solution", figures.fields([panel for row in rows for panel in row], len(rows[0]) if len(rows) > 1 else 2)
+        columns = len(rows[0]) if len(rows) > 1 else min(max(2, len(problem.fields)), 4)
+        yield "solution", figures.fields([panel for row in rows for panel in row], columns)
+        if problem.vector is not None:
+            panel = vector_panel(model, problem.vector, comparisons[worst].mesh, settings[worst])
+            title = ", ".join(filter(None, [panel.title, _title(settings[worst])]))
+            yield "view", figures.fields([panel._replace(title=title, side=1.7 * figures.PANEL)], 1)
     yield "points", _points(plan, settings[0], model)
     marks = [(step, f"{old} to {new}, after step {step:,}") for step, old, new in history.changes_of_phase()]
     for name, prefixes in {"loss": ("loss", "error/max_abs", "relative_estimate"), "unknowns": ("unknowns/",)}.items():
@@ -126,7 +126,7 @@ def of_problem(plan: Plan) -> Pictures:
     setting, kind = plan.problem.settings([0.5])[0], plan.recipe.kind
     member = plan.problem.at(setting)
     yield "points", _points(plan, setting)
-    member = member.at(member.unknowns)
+    member = member.at(member.unknowns).components[0]
     try:
         check_smooth_edges(member)
     except InputError:  # the rest is the paper's trial function

@@ -11,13 +11,13 @@ import torch
 from tfi_cli.answers.exact import exact_fault
 from tfi_cli.answers.metrics import Reference, exact_reference
 from tfi_cli.config.documents import Config, table_entries, with_paths
-from tfi_cli.config.fields import field_name
+from tfi_cli.config.fields import field_names
 from tfi_cli.config.problem import build_problem, constants_of, numbers_of
 from tfi_cli.config.recipe import Recipe, adapted, build_recipe
 from tfi_cli.config.review import checked_problem
 from tfi_cli.config.schema import Settings, settings_from
 from tfi_cli.errors import InputError
-from tfi_cli.formula.fields import speaking_of
+from tfi_cli.formula.fields import speaking_of, spoken
 from tfi_cli.job.solvers import rehearse, restore
 from tfi_cli.problem.statement import Problem, Setting
 from tfi_cli.progress import Solved, State
@@ -42,7 +42,7 @@ class Plan:
 
     @classmethod
     def of(cls, config: Config) -> "Plan":
-        with speaking_of(field_name(config.get("fields"))):
+        with speaking_of(spoken(field_names(config.get("fields")))):
             problem = checked_problem(config)
             settings = settings_from(config := adapted(config, problem))
             plan = cls(config, settings, problem, build_recipe(settings, problem))

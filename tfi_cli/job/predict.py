@@ -1,12 +1,14 @@
 """Evaluating a solution at a user's points."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import torch
+from sympy import Expr
 
+from tfi_cli.answers.pointwise import stacked, values_at
 from tfi_cli.config.tables import BLOCK_ROWS, read_blocks
 from tfi_cli.errors import InputError
 from tfi_cli.jet import Order
@@ -19,11 +21,15 @@ NEARLY_INSIDE = 1e-5  # in diameters: points of the boundary come with rounded c
 
 @dataclass(frozen=True)
 class Predictor:
-    """`mode` counts from 1. With `outside_is_nan`, a point outside the polygon is no error."""
+    """`mode` counts from 1. With `outside_is_nan`, a point outside the polygon is no error.
+
+    Rows end with the values of the `formulas`.
+    """
 
     model: Solved
     mode: int | None = None
     outside_is_nan: bool = False
+    formulas: Sequence[Expr] = ()
 
     def __post_init__(self) -> None:
         count = len(self.model.eigenvalues)
@@ -31,28 +37,32 @@ class Predictor:
             remedy = f"Choose one from 1 to {count}." if count else "This is no eigenproblem, so leave it out."
             raise InputError(f"mode: there is no mode {self.mode}. {remedy}")
 
-    def jets(self, points: np.ndarray, order: Order, setting: Setting, name: Callable[[int], str]) -> np.ndarray:
-        """(M, channels). A point just outside is evaluated at the nearest point of the boundary."""
+    def jets(self, points: np.ndarray, order: Order | None, setting: Setting, name: Callable[[int], str]) -> np.ndarray:
+        """(M, fields x channels + formulas). A point just outside is evaluated at the nearest point of the boundary."""
         self.model.problem.check_setting(setting)
+        width, mode = (order or 0) * len(self.model.problem.fields), (self.mode or 1) - 1
         moved = self.model.problem.at(setting).domain.brought_inside(points, NEARLY_INSIDE)
-        inside, jets = ~np.isnan(moved[:, 0]), np.full((len(points), order), np.nan)
+        inside, jets = ~np.isnan(moved[:, 0]), np.full((len(points), width + len(self.formulas)), np.nan)
         for i in [] if self.outside_is_nan else np.flatnonzero(~inside).tolist():
             raise InputError(
                 f"{name(i)}: {points[i].tolist()} is outside the polygon. "
                 'Remove it, or use --outside nan (in Python, outside="nan").'
             )
-        if inside.any():
-            jet = self.model.jet(torch.from_numpy(moved[inside]), order, setting, (self.mode or 1) - 1)
-            jets[inside] = jet.data.T.numpy()
+        if inside.any() and order:
+            jets[inside, :width] = stacked(self.model, torch.from_numpy(moved[inside]), order, setting, mode).T.numpy()
+        if inside.any() and self.formulas:
+            jets[inside, width:] = values_at(self.model, self.formulas, moved[inside], setting, mode).T
         return jets
 
     def from_file(self, path: Path, fixed: Setting) -> Iterator[np.ndarray]:
-        """Blocks of rows (x, y, u, u_x, u_y). A parameter is either `fixed` or a column."""
+        """Blocks of rows (x, y, u, u_x, u_y, ...). A parameter is either `fixed` or a column."""
         for table in read_blocks(path, "points", "xy", list(self.model.problem.parameters)):
             points, columns = table.points, {name: c for name, c in table.columns.items() if name not in ("x", "y")}
             for name in columns.keys() & fixed.keys():
                 raise InputError(f"--set {name}: {path.name} has a column {name} too. Give it in one place.")
-            block = np.hstack([points, np.empty((len(points), 3))])
+            block = np.hstack(
+                [points, np.empty((len(points), 3 * len(self.model.problem.fields) + len(self.formulas)))]
+            )
             for setting, rows in group_by_setting(columns, len(points)):
                 try:
                     self.model.problem.check_setting({**fixed, **setting})

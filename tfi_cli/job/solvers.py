@@ -53,9 +53,9 @@ def restore(problem: Problem, recipe: Recipe, state: State) -> Solved:
         return Pieces.restore(problem, recipe.kind, state)
     if "counts" in state:
         return (Family if "solutions" in state else FirstFamily).restore(problem, recipe.kind, state)
-    network = recipe.fresh_network(problem).eval() if isinstance(recipe, Deep) else None
+    networks = [own.eval() for own in recipe.fresh_networks(problem)] if isinstance(recipe, Deep) else []
     harmonic = Harmonic.restore(problem, state["coordinates"]) if state.get("coordinates") else None
-    return Model.restore(problem, recipe.kind, network, state, harmonic)
+    return Model.restore(problem, recipe.kind, networks, state, harmonic)
 
 
 def training_points(member: Problem, recipe: Recipe) -> np.ndarray:

@@ -33,6 +33,16 @@ def metrics_of(plan: Plan, outcome: Outcome, comparisons: list[Comparison]) -> d
     return metrics
 
 
+def by_field(plan: Plan, outcome: Outcome) -> dict[str, Any]:
+    """The keys that a system adds to result.json."""
+    if plan.problem.system is None:
+        return {}
+    return {
+        "field_errors": dict(zip(plan.problem.fields, outcome.estimates, strict=False)),
+        "left_out": list(outcome.left_out),
+    }
+
+
 def status_of(plan: Plan, outcome: Outcome) -> tuple[str, str]:
     """A low loss alone is never success."""
     relative, tolerance = outcome.relative, plan.recipe.tolerance
@@ -72,7 +82,7 @@ def _doubtful_input(plan: Plan, misfit: float | None) -> Iterator[str]:
             )
 
 
-def warnings_of(plan: Plan, status: str, metrics: dict[str, Any], explained: bool) -> list[str]:
+def warnings_of(plan: Plan, status: str, metrics: dict[str, Any], explained: bool = False) -> list[str]:
     """If `explained`, the solver has already said what is amiss."""
     warnings = list(_doubtful_input(plan, metrics.get("data_misfit")))
     tolerance, relative, estimate = plan.recipe.tolerance, metrics["relative_estimate"], metrics["error_estimate"]
@@ -94,6 +104,6 @@ def warnings_of(plan: Plan, status: str, metrics: dict[str, Any], explained: boo
         warnings.append(f"u is {metrics['rel_l2_error']:.0%} away from the reference. It may be another solution.")
     short = status == "failed" or (status == "budget_spent" and tolerance is not None)
     if short and isinstance(plan.recipe, Deep) and plan.problem.second_order and relative is not None and not explained:
-        overfitted = None if plan.recipe.loss.ritz else overfitting(metrics["loss"], metrics["held_out_loss"])
+        overfitted = None if plan.recipe.loss.ritz else overfitting(metrics["loss"], metrics.get("held_out_loss"))
         warnings += [overfitted] if overfitted else ["Train for longer, or try preset=precise."] * (status == "failed")
     return warnings

@@ -111,6 +111,7 @@ class Basis:
     centre: Tensor
     waves: Tensor
     powers: Powers
+    used: Tensor | None = None  # (fields, len): which functions each field of a system has
 
     def __len__(self) -> int:
         return 1 + 2 * len(self.waves) + len(self.powers)
@@ -123,23 +124,27 @@ class Basis:
         even = torch.stack([zero + 1, zero, zero, -a * a - b * b, -a * a, -a * b])
         return even, torch.stack([zero, a, b, zero, zero, zero])
 
-    def columns(self, points: Tensor, mix: Tensor, slips: Tensor | None = None) -> Tensor:
-        """The combination `mix` (channels, M) of the channels of every function at points + slips: (len, M)."""
-        slips = 0 * points if slips is None else slips
-        angles, (even, odd) = (
-            self.waves @ (points - self.centre + slips).T,
-            (f[: len(mix)].T @ mix for f in self._factors),
-        )
+    def columns(self, points: Tensor, mix: Tensor, slips: Tensor | None = None, fields: int = 1) -> Tensor:
+        """The combination `mix` (fields x channels, M) of the channels of every function, for each field in turn, at
+        points + slips: (fields x len, M).
+        """
+        slips, order, parts = 0 * points if slips is None else slips, Order(len(mix) // fields), []
+        angles = self.waves @ (points - self.centre + slips).T
         cosine, sine = angles.cos(), angles.sin_()
-        parts = [mix[:1], (even * cosine).addcmul_(odd, sine, value=-1), (even * sine).addcmul_(odd, cosine)]
-        if len(self.powers):
-            jets = torch.view_as_real(self.powers.jets(points, Order(len(mix)), slips))
-            mixed = (jets * mix[:, None, :, None]).sum(0)
-            parts += [mixed[..., 0] * self.powers.terms[:, 3:4], mixed[..., 1]]
+        jets = torch.view_as_real(self.powers.jets(points, order, slips)) if len(self.powers) else None
+        for own in mix.split(order):
+            even, odd = (factor[:order].T @ own for factor in self._factors)
+            parts += [own[:1], (even * cosine).addcmul_(odd, sine, value=-1), (even * sine).addcmul_(odd, cosine)]
+            if jets is not None:
+                mixed = (jets * own[:, None, :, None]).sum(0)
+                parts += [mixed[..., 0] * self.powers.terms[:, 3:4], mixed[..., 1]]
         return torch.cat(parts)
 
     def jets(self, points: Tensor, order: Order, weights: Tensor, slips: Tensor | None = None) -> Tensor:
-        """K combinations `weights` (len, K) of the functions: (channels, K, M)."""
+        """K combinations `weights` (fields x len, K) of the functions: (fields x channels, K, M)."""
+        if (fields := len(weights) // len(self)) > 1:
+            side_by_side = self.jets(points, order, torch.cat(weights.split(len(self)), dim=1), slips)
+            return torch.cat(side_by_side.chunk(fields, dim=1))
         count, (even, odd) = len(self.waves), (factor[:order, None] for factor in self._factors)
         a, b, real, imaginary = weights[1:].T.split([count, count, *[len(self.powers.terms)] * 2], dim=1)
         of_cosine, of_sine = (even * a + odd * b).flatten(0, 1), (even * b - odd * a).flatten(0, 1)

@@ -6,13 +6,17 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from tfi_cli.formula.symbols import EIGENVALUE
 from tfi_cli.jet import Order
+from tfi_cli.precise.estimate import field_errors
 from tfi_cli.precise.growth import Round
 from tfi_cli.precise.newton import EXACT, first_jets, linearised
 from tfi_cli.precise.patchwork import Patchwork
 from tfi_cli.precise.residuals import SAFETY, fresh_residuals
 from tfi_cli.precise.rows import Linearised, Rows
 from tfi_cli.precise.solution import Pieces
+from tfi_cli.problem.coupling import orders_in
+from tfi_cli.problem.units import Gauge, by_order
 
 SPARE_MODES = 4
 DEPTH, RESTARTS, SHIFTS = 12, 8, 5
@@ -20,14 +24,44 @@ BLIND = 0.05  # a well in the plane needs a strength of about 1 to hold a mode t
 
 
 def _of_one(rows: Rows, work: Patchwork) -> Linearised:
-    """The rows about u = 1, whose slope by the eigenvalue is then the mass."""
-    one = torch.zeros(work.equations.order, len(rows), dtype=torch.float64)
-    one[0] = 1
+    """The rows about fields that are all 1, whose slope by the eigenvalue is then the mass."""
+    one = torch.zeros(work.equations.count * work.equations.order, len(rows), dtype=torch.float64)
+    one[:: work.equations.order] = 1
     return rows.linearise(one, work.numbers)
+
+
+def _carriers(work: Patchwork) -> dict[int, int]:
+    """For each equation that holds the eigenvalue, the field that it multiplies."""
+    masses = [orders_in(equation.diff(EIGENVALUE), work.equations.count) for equation in work.equations.inside]
+    return {i: int(own.argmax()) for i, own in enumerate(masses) if own.max() >= 0}
+
+
+def _system_floor(work: Patchwork) -> tuple[float, float]:
+    """As `_floor`, with Gershgorin's bound for the potential. A slender body's modes lie far below the unit."""
+    count, order, carriers = work.equations.count, work.equations.order, _carriers(work)
+    wavenumber, potential, unit = 1 / work.equations.problem.domain.diameter, 0.0, inf
+    for piece in work.pieces:
+        form = _of_one(piece.rows, work)
+        mix = form.mix[:, : piece.rows.inner].numpy().reshape(count, order, count, -1).copy()
+        masses = -form.by_numbers[0, : piece.rows.inner].numpy().reshape(count, -1)
+        for i, j in carriers.items():
+            mix[j, 0, i] += float(work.numbers[0]) * masses[i]
+        slopes = by_order(mix).mean(axis=3).transpose(2, 0, 1)
+        sizes = Gauge.of(work.equations.problem.coupling, slopes[None], wavenumber).units
+        for i, j in carriers.items():
+            others = np.abs(mix[[k for k in carriers.values() if k != j], 0, i]).sum(axis=0)
+            potential = min(potential, float((mix[j, 0, i] / masses[i] - others / np.abs(masses[i])).min()))
+            unit = min(
+                unit, sizes @ slopes[i, :, 1:] @ [wavenumber, wavenumber**2] / sizes[j] / np.abs(masses[i]).mean()
+            )
+    step = 2.0 ** ceil(log2(max(unit / 64, -potential / 8)))
+    return step * (floor(potential / step) - 1), unit / 64
 
 
 def _floor(work: Patchwork) -> tuple[float, float]:
     """A number below all eigenvalues, and the least that one of them is likely to be above the lowest potential."""
+    if work.equations.problem.system:
+        return _system_floor(work)
     potential = unit = inf
     for piece in work.pieces:
         form, inner = _of_one(piece.rows, work), slice(0, piece.rows.inner)
@@ -50,15 +84,22 @@ class _Inverse:
         self.roots = [
             (load * torch.from_numpy(f.scales.flows)).abs()[: p.rows.inner, None].sqrt() for p, load, f in triples
         ]
+        self.picks = torch.zeros(work.equations.count, work.equations.count, dtype=torch.float64)
+        self.picks[list(_carriers(work).values()), list(_carriers(work))] = 1
         self.values = [
-            piece.basis.columns(piece.rows.points[: len(root)], root.T).T
+            piece.basis.columns(piece.rows.points[: len(root)], self.spread(root) * root.T, fields=len(self.picks)).T
             for piece, root in zip(self.pieces, self.roots, strict=True)
         ]
+
+    def spread(self, root: Tensor) -> Tensor:
+        """(fields, inner): which field each row's mass multiplies."""
+        return self.picks.repeat_interleave(len(root) // len(self.picks), dim=1)
 
     def weights(self, vectors: Tensor) -> list[Tensor]:
         loads = []
         for load, root, part in zip(self.loads, self.roots, vectors.split(list(map(len, self.roots))), strict=True):
-            loads.append(load[:, None] * torch.nn.functional.pad(part / root, (0, 0, 0, len(load) - len(root))))
+            values = torch.where(root > 0, part / root, 0)
+            loads.append(load[:, None] * torch.nn.functional.pad(values, (0, 0, 0, len(load) - len(root))))
         return self.operator.solve(loads)
 
     def vectors(self, weights: list[Tensor]) -> Tensor:
@@ -104,10 +145,10 @@ def _first_block(inverse: _Inverse, start: Pieces | None, size: int) -> Tensor:
     roots = torch.cat(inverse.roots)
     block = roots * torch.randn(len(roots), size, generator=torch.Generator().manual_seed(0), dtype=torch.float64)
     if start is not None:
-        known = [
-            start.within(start.cell_at(p.polygon.centre), p.rows.points[: p.rows.inner], Order.VALUE)[0].T
-            for p in inverse.pieces
-        ]
+        known = []
+        for piece, root in zip(inverse.pieces, inverse.roots, strict=True):
+            values = start.within(start.cell_at(piece.polygon.centre), piece.rows.points[: len(root)], Order.VALUE)
+            known.append((values * inverse.spread(root)[:, None]).sum(0).T)
         block[:, : len(start.eigenvalues)] = roots * torch.cat(known)
     return block
 
@@ -131,16 +172,27 @@ def modes(work: Patchwork, start: Pieces | None, tolerance: float) -> Round:
         return Round(Pieces.of(work, weights, (1 / values + shift).tolist()), np.ones(len(weights)), inf, inf, inf)
     weights = inverse.weights(vectors[:, :wanted])
     found = inverse.vectors(weights)
-    signs = (found / even).gather(0, (found / even).abs().argmax(0, keepdim=True)).sign()
+    signs = (plain := torch.where(even > 0, found / even, 0)).gather(0, plain.abs().argmax(0, keepdim=True)).sign()
     weights, eigenvalues = [own * signs / found.norm(dim=0) for own in weights], 1 / values + shift
 
     with np.errstate(all="ignore"):
         residuals = fresh_residuals(work, weights, eigenvalues[None, :wanted, None])
+    if problem.system:  # the modes themselves meet the tolerance
+        own = field_errors(work, residuals)
+        solution, relative = (
+            Pieces.of(work, weights, eigenvalues[:wanted].tolist()),
+            float(own.local.max()) + miss + 1e-14,
+        )
+        work.peaks = np.where(
+            own.counted.any(axis=0), own.peaks.max(axis=1) / own.peaks[: len(problem.fields)].max(), inf
+        )
+        estimate = relative * float(own.peaks[: len(problem.fields)].max())
+        return Round(solution, own.local.max(axis=(1, 2)), float(eigenvalues[0]), estimate, relative)
     sizes = np.maximum(
         eigenvalues[:wanted].abs().numpy(),
         max(unit, float(eigenvalues[wanted] - shift) / 100 if len(values) > wanted else 0),
     )
-    errors = SAFETY * residuals.errors / residuals.peaks
+    errors = SAFETY * residuals.errors[:, 0] / residuals.peaks
     shares = 2 * residuals.works / sizes
     relative = float((shares.sum(axis=0) + 10 * errors.max(axis=0) ** 2).max()) + 1e-14
     blame = (shares.sum(axis=0) * shares / shares.max(axis=0).clip(1e-300) + 10 * errors**2).max(axis=1)

@@ -66,13 +66,23 @@ class Equations:
             return equation.xreplace(self._shift)
         return equation.xreplace({symbol: self._shift[symbol] for symbol in FIELD[:3] if self._shift})
 
+    @property
+    def count(self) -> int:
+        """Of the fields."""
+        return len(self.problem.equations)
+
     @cached_property
-    def interior(self) -> Form:
-        return self.compiled(self.equation)
+    def of_each_field(self) -> list["Equations"]:
+        """With the values that its edges prescribe."""
+        return list(map(Equations, self.problem.components)) if self.problem.system else [self]
+
+    @cached_property
+    def inside(self) -> list[Expr]:
+        return [self.equation]
 
     @cached_property
     def order(self) -> Order:
-        return max(self.interior.order, Order.LAPLACIAN)
+        return max(self.compiled(self.equation).order, Order.LAPLACIAN)
 
     @cached_property
     def flux(self) -> tuple[Expr, Expr]:
@@ -86,13 +96,13 @@ class Equations:
         return anchored(x), anchored(y)
 
     @cached_property
-    def _across(self) -> list[tuple[Form, Form]]:
-        matched = U, self.flux[0] * NORMAL[0] + self.flux[1] * NORMAL[1]
+    def _across(self) -> list[list[tuple[Form, str]]]:
+        matched = {"value": U, "flux": self.flux[0] * NORMAL[0] + self.flux[1] * NORMAL[1]}
         return [
-            (self.compiled(matched[0].xreplace(s)), self.compiled(matched[1].xreplace(s))) for s in ({}, self._shift)
+            [(self.compiled(own.xreplace(shift)), kind) for kind, own in matched.items()] for shift in ({}, self._shift)
         ]
 
-    def across(self, partition: Partition, cut: Segment) -> tuple[Form, Form]:
+    def across(self, partition: Partition, cut: Segment) -> list[tuple[Form, str]]:
         """The value and the outward flux. A fundamental solution cancels, except on a wall or a periodic edge."""
         cells = self.problem.cells
         return self._across[cut in partition.twins or (bool(cells.walls) and set(cells.wells).isdisjoint(cut))]
@@ -110,19 +120,19 @@ class Equations:
         return Program([half_trace], [*FIELD[:3], *self.symbols, *PLACE])
 
     @cached_property
-    def residuals(self) -> list[Expr]:
+    def residuals(self) -> list[tuple[Expr, ...]]:
         """What must vanish on each edge. A value that has no formula is OBSERVED."""
         slope, found = NORMAL[0] * U_X + NORMAL[1] * U_Y, {}
         for condition in set(self.problem.cells.conditions):
             formula = anchored(condition.formula, is_spatial) if isinstance(condition, Value | Flux) else OBSERVED
             found[condition] = formula.xreplace({U_N: slope}) if isinstance(condition, Flux) else U - formula
             found[condition] = found[condition].xreplace(self._shift)
-        return [found[condition] for condition in self.problem.cells.conditions]
+        return [(found[condition],) for condition in self.problem.cells.conditions]
 
     @cached_property
     def linear(self) -> bool:
         """In u, whatever the numbers are."""
-        formulas = {self.equation, *self.flux, *self.residuals}
+        formulas = {self.equation, *self.flux, *(own for (own,) in self.residuals)}
         return not any(formula.diff(symbol).has(*FIELD) for formula in formulas for symbol in FIELD)
 
     @cached_property
@@ -148,11 +158,23 @@ class Equations:
 
     @cached_property
     def has_moving_features(self) -> bool:
-        return any(part.has(*self.symbols) for own in {self.equation, *self.residuals} for part in sharp_parts(own))
+        formulas = {*self.inside, *(formula for own in self.residuals for formula in own)}
+        return any(part.has(*self.symbols) for formula in formulas for part in sharp_parts(formula))
 
-    @property
+    @cached_property
     def anisotropic(self) -> bool:
         return self.order == Order.HESSIAN
+
+    @cached_property
+    def levels(self) -> list[float]:
+        """That of each field."""
+        return [self.level]
+
+    def flat(self, count: int) -> Tensor:
+        """The stacked jets of fields that are at their levels, at so many points."""
+        jets = torch.zeros(self.count, self.order, count, dtype=torch.float64)
+        jets[:, 0] = jets.new_tensor(self.levels)[:, None]
+        return jets.flatten(0, 1)
 
     @cached_property
     def level(self) -> float:
@@ -168,9 +190,20 @@ class Equations:
         return must_balance(self.problem)
 
     @cached_property
-    def pin(self) -> np.ndarray:
-        """Points (0 or 1, 2) at which u is held at 0, if nothing else holds it."""
-        return anchor_of(self.problem.cells.partition.polygons()[0])[None][: int(self.problem.floating)]
+    def pin(self) -> tuple[np.ndarray, np.ndarray]:
+        """A point (1, 2), and the mixtures (m, fields, 3) of values and gradients that are held at 0 there.
+
+        There is one for each motion that nothing else holds.
+        """
+        point, motions, domain = (
+            anchor_of(self.problem.cells.partition.polygons()[0]),
+            self.problem.freedoms,
+            self.problem.domain,
+        )
+        values = motions[..., :1] + motions[..., 1:] @ (point - domain.bounds[0])[:, None]
+        return point[None], np.concatenate(
+            [values * ~motions[..., 1:].any(axis=(1, 2))[:, None, None], motions[..., 1:]], axis=2
+        )
 
     def material(self, points: np.ndarray) -> np.ndarray:
         regions = self.problem.regions

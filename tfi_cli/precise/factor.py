@@ -8,7 +8,8 @@ from scipy.linalg import qr
 from torch import Tensor
 
 from tfi_cli.precise.basis import Basis
-from tfi_cli.precise.rows import Rows, Scales
+from tfi_cli.precise.rows import Rows
+from tfi_cli.precise.scales import Scales
 from tfi_cli.precise.sizes import Precise
 
 CONSERVATION = 1e3  # the weight of the constant and linear moments of each residual, which reach far
@@ -18,22 +19,34 @@ def moments(rows: Rows, scales: Scales) -> Tensor:
     """Orthonormal rows (q, P) that take these moments of the weighted residuals: inside, and on each block."""
     with np.errstate(invalid="ignore"):
         density = np.nan_to_num(rows.measure / scales.weights)
-    found = np.zeros((3 + 2 * len(rows.blocks), len(rows)))
-    offsets = rows.points[: rows.inner].numpy() - rows.polygon.centre
-    inner = np.column_stack([np.ones(rows.inner), offsets]) * (scales.flows / scales.weights)[: rows.inner, None]
-    found[:3, : rows.inner] = np.linalg.qr(inner)[0].T
+    found = np.zeros(((first := 3 * rows.equations.count) + 2 * len(rows.blocks), len(rows)))
+    for i, own in enumerate(rows.insides):
+        offsets = rows.points[own].numpy() - rows.polygon.centre
+        inner = np.column_stack([np.ones(len(offsets)), offsets]) * (scales.flows / scales.weights)[own, None]
+        found[3 * i : 3 * i + 3, own] = np.linalg.qr(inner)[0].T
     for i, block in enumerate(rows.blocks):
         constant = density[block.rows] / np.linalg.norm(density[block.rows])
         linear = constant * (block.fractions - constant**2 @ block.fractions)
-        found[3 + 2 * i : 5 + 2 * i, block.rows] = constant, linear / np.linalg.norm(linear)
+        found[first + 2 * i : first + 2 * i + 2, block.rows] = constant, linear / np.linalg.norm(linear)
     return torch.from_numpy(found)
+
+
+def _pins(basis: Basis, rows: Rows, scales: Scales) -> Tensor:
+    """Columns (m, fields x len) that hold the free motions, if their point is in this piece."""
+    (point, mixtures), fields = rows.equations.pin, rows.equations.count
+    if not len(mixtures) or not rows.polygon.contains(point, 0)[0]:
+        return torch.zeros(0, fields * len(basis), dtype=torch.float64)
+    sizes = np.abs(mixtures) @ [1, *[3 / rows.polygon.diameter] * 2] @ scales.sizes.max(axis=1)
+    mix = torch.tensor(mixtures.reshape(len(mixtures), -1).T / sizes * scales.k**0.5)
+    return basis.columns(torch.tensor(point).expand(len(mixtures), 2), mix, fields=fields).T
 
 
 @dataclass(frozen=True, eq=False)
 class Factor:
     """QR of [A, B], where A c + B t are the weighted rows for the weights c and the unknowns t on the cuts.
 
-    The rows have the slopes `mix`, and function i is column `places[i]`. `reflectors` hold Q and R, whose lower right
+    The rows have the slopes `mix`, and column i is function `places[i]` of the `total`.
+    `reflectors` hold Q and R, whose lower right
     block is the `remainder`.
     """
 
@@ -42,22 +55,26 @@ class Factor:
     moments: Tensor
     reflectors: tuple[Tensor, Tensor]
     places: Tensor
+    total: int
     remainder: Tensor
 
     @classmethod
     def of(cls, basis: Basis, rows: Rows, mix: Tensor, scales: Scales, recipe: Precise) -> "Factor":
         weights, tests = torch.from_numpy(scales.weights), CONSERVATION * moments(rows, scales)
-        count, shared, first, last = len(basis), len(rows.signs), len(tests), len(tests) + len(rows)
-        columns = basis.columns(rows.points, mix * weights, rows.slips)
-        norms = columns.norm(dim=1)
-        norms[0] *= 1e-6  # an offset, such as that of kelvins, must cost nothing
+        columns, pins = (
+            basis.columns(rows.points, mix * weights, rows.slips, rows.equations.count),
+            _pins(basis, rows, scales),
+        )
+        norms, total = columns.norm(dim=1), len(columns)
+        norms[:: len(basis)] *= 1e-6  # an offset, such as that of kelvins, must cost nothing
+        used = torch.arange(total) if basis.used is None else basis.used.flatten().nonzero()[:, 0]
+        columns, norms = (columns, norms) if basis.used is None else (columns[used], norms[used])
+        count, shared, first, last = len(used), len(rows.signs), len(tests), len(tests) + len(rows)
         # Householder's method spills the rounding of heavy rows into light ones, unless they go first and are pivoted.
         turn, heavy, order = map(torch.from_numpy, qr((tests @ columns.T).nan_to_num(0, 0, 0).numpy(), pivoting=True))
         tests, order = turn.T @ tests, order.long()
-        pins = torch.tensor(rows.equations.pin[rows.polygon.contains(rows.equations.pin, 0)])
         matrix = mix.new_zeros(count + shared, last + count + len(pins))  # transposed, as LAPACK stores it
-        if len(pins):
-            matrix[:count, -1:] = basis.columns(pins, pins.new_full((1, 1), scales.k**0.5))[order]
+        matrix[:count, last + count :] = pins.T[used[order]]
         matrix[:count, :first], matrix[:count, first:last] = heavy.T, columns[order]
         matrix[:count, last:].diagonal().copy_(recipe.ridge * torch.where(norms > 0, norms, weights.norm())[order])
         if shared:
@@ -65,7 +82,7 @@ class Factor:
             matrix[count:, :first] = (tests[:, -shared:] * signed).T
         reflectors = torch.geqrf(matrix.T.to(recipe.device))
         remainder = reflectors[0][count : count + shared, count:].triu().cpu()
-        return cls(mix, scales, tests, reflectors, order.argsort(), remainder)
+        return cls(mix, scales, tests, reflectors, used[order], total, remainder)
 
     @property
     def count(self) -> int:
@@ -83,4 +100,5 @@ class Factor:
         """c, from the first of the reduced loads and t."""
         upper = self.reflectors[0][: self.count]
         loads = reduced.to(upper) - upper[:, self.count :] @ shared.to(upper)
-        return torch.linalg.solve_triangular(upper[:, : self.count], loads, upper=True).cpu()[self.places]
+        found = torch.linalg.solve_triangular(upper[:, : self.count], loads, upper=True).cpu()
+        return found.new_zeros(self.total, found.shape[1]).index_copy_(0, self.places, found)

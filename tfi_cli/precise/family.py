@@ -38,7 +38,7 @@ class Family:
     counts: list[int]
     members: list[Pieces]
     eigenvalues: list[float] = field(default_factory=list)
-    _last: dict[tuple[float, ...], Glue] = field(default_factory=dict)
+    _last: dict[tuple[tuple[float, ...], int], Glue] = field(default_factory=dict)
 
     @cached_property
     def motion(self) -> Motion:
@@ -49,46 +49,54 @@ class Family:
         """Those of each member."""
         return [self.motion.triangles(setting) for setting in node_settings(self.problem, self.counts)]
 
-    def _interpolated(self, setting: Setting, triangles: list[Polygon], points: np.ndarray, order: Order) -> np.ndarray:
+    def _interpolated(
+        self, setting: Setting, triangles: list[Polygon], points: np.ndarray, order: Order, field: int
+    ) -> np.ndarray:
         material, total = Material.of(triangles, points), np.zeros((order, len(points)))
         for share, member, own in zip(
             lagrange(self.problem, self.counts, setting), self.members, self.triangles, strict=True
         ):
             if (moved := _differ(own, triangles)) or abs(share) > 1e-16:
                 images, legs = material.moved(own)
-                jets = member.jet(torch.tensor(images if moved else points), order, {}, whole=False).data.numpy()
+                jets = member.jet(
+                    torch.tensor(images if moved else points), order, {}, field=field, whole=False
+                ).data.numpy()
                 total[0] += share * jets[0]
                 total[1:] += share * (
                     material.pulled_back(legs, jets[1:]) if moved and order > Order.VALUE else jets[1:]
                 )
         return total
 
-    def _glue(self, setting: Setting) -> Glue:
-        if (key := tuple(setting[name] for name in self.problem.parameters)) not in self._last:
+    def _glue(self, setting: Setting, field: int = 0) -> Glue:
+        key = tuple(setting[name] for name in self.problem.parameters)
+        if any(other != key for other, _ in self._last):
+            self._last.clear()
+        if (key, field) not in self._last:
             (equations, vertices, partition), triangles = (
                 first_layout(self.problem.at(setting)),
                 self.motion.triangles(setting),
             )
-            noise = 8 * max(member.noise(0, cell) for member in self.members for cell in member.bases)
+            noise = 8 * max(member.noise(0, field, cell) for member in self.members for cell in member.bases)
 
             def plain(_: int, points: np.ndarray) -> np.ndarray:
-                return self._interpolated(setting, triangles, points, Order.VALUE)[0]
+                return self._interpolated(setting, triangles, points, Order.VALUE, field)[0]
 
             partition = partition if vertices.jumps else equations.problem.cells.partition  # a jump needs a corner
-            self._last.clear()
-            self._last[key] = Glue(
-                equations, self.kind, partition, plain, lambda _: noise, vertices.jumps, seamless=True
+            self._last[key, field] = Glue.of(
+                equations, field, self.kind, partition, plain, lambda _: noise, vertices.jumps, True
             )
-        return self._last[key]
+        return self._last[key, field]
 
     def pieces(self, setting: Setting) -> Partition:
         return self._glue(setting).partition
 
     @torch.no_grad()
-    def jet(self, points: Tensor, order: Order, setting: Setting, mode: int = 0) -> Jet:
+    def jet(self, points: Tensor, order: Order, setting: Setting, mode: int = 0, field: int = 0) -> Jet:
         assert order <= Order.GRADIENT
-        glue = self._glue(setting)
-        jets = torch.from_numpy(self._interpolated(setting, self.motion.triangles(setting), points.numpy(), order))
+        glue = self._glue(setting, field)
+        jets = torch.from_numpy(
+            self._interpolated(setting, self.motion.triangles(setting), points.numpy(), order, field)
+        )
         cells, slack = list(glue.partition.cycles), 2e-5 * glue.equations.problem.domain.diameter
         for i, rows in Locator(glue.partition.polygons(), slack).groups(points.numpy()):
             jets[0, rows] = glue.values(cells[i], points[rows], jets[0, rows])

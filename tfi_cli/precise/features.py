@@ -14,12 +14,11 @@ from sympy import Expr, Function
 
 from tfi_cli.formula.bounds import Enclosure
 from tfi_cli.formula.regions import Pick
-from tfi_cli.formula.symbols import FIELD, PLACE, Step, X, Y
+from tfi_cli.formula.symbols import PLACE, SOME_STATE, Step, X, Y
 from tfi_cli.geometry.polygon import Polygon, cross
 from tfi_cli.precise.landmarks import landmarks_along, landmarks_inside
 
 FIRST, SPLIT, ROUNDS, FOLLOWED = 16, 4, 13, 24
-_STATE = {symbol: sympy.Float(0.37 + i / 10) for i, symbol in enumerate(FIELD)}
 
 
 class Hidden(NamedTuple):
@@ -58,7 +57,7 @@ class Hidden(NamedTuple):
 
 
 def _parts(expression: Expr) -> Iterator[Expr]:
-    for part in sympy.preorder_traversal(expression.xreplace(_STATE)):
+    for part in sympy.preorder_traversal(expression.xreplace(SOME_STATE)):
         gentle = isinstance(part, sympy.sin | sympy.cos | Pick) or (part.is_Pow and part.exp in range(8))
         if part.has(X, Y) and not gentle and (isinstance(part, Function) or part.is_Pow):
             yield part

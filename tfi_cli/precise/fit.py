@@ -16,7 +16,7 @@ from tfi_cli.formula.tabulated import worthwhile_tolerance
 from tfi_cli.jet import Order
 from tfi_cli.precise.forward import forward
 from tfi_cli.precise.growth import CONVERGED, Growth
-from tfi_cli.precise.level import level_for
+from tfi_cli.precise.level import motion_for
 from tfi_cli.precise.newton import EXACT, linearised
 from tfi_cli.precise.patchwork import Patchwork
 from tfi_cli.precise.sizes import Precise
@@ -48,26 +48,26 @@ class Trial:
     def keeper(self, signs: Signs) -> Callable[[np.ndarray], bool]:
         return signs.keeper(
             self.fit.values,
-            lambda x: (self.solution.plain(x, Order.VALUE)[:, 0] + self.solution.known(x, Order.VALUE))[0],
+            lambda x: self.solution.plain(x, Order.VALUE)[0, 0] + self.solution.known(x, Order.VALUE)[0],
         )
 
 
-def _keep_level(work: Patchwork, solution: Pieces, changes: list[torch.Tensor]) -> None:
-    """Add to the change of u with each unknown the constant that keeps the constraint met."""
+def _motions(work: Patchwork, solution: Pieces, changes: list[torch.Tensor]) -> np.ndarray:
+    """(unknowns, fields, 3): what must be added to the change with each unknown, to keep the constraints met."""
+    found, pairs = (
+        np.zeros((len(solution.unknowns), work.equations.count, 3)),
+        list(zip(work.pieces, changes, strict=True)),
+    )
     peak = max(float(piece.samples(solution.weights[piece.cell]).abs().max()) for piece in work.pieces) or 1.0
-    for i, value in enumerate(solution.unknowns):
-        effect = max(
-            float(piece.samples(own[:, i]).abs().max()) for piece, own in zip(work.pieces, changes, strict=True)
-        )
+    tilts = np.column_stack([np.zeros(work.equations.count), solution.tilts or np.zeros((work.equations.count, 2))])
+    for i, value in enumerate(solution.unknowns if len(solution.problem.freedoms) else ()):
+        effect = max(float(piece.samples(own[:, i, None]).abs().max()) for piece, own in pairs)
         step = 1e-5 * min(abs(value) or 1.0, peak / (effect or 1e-300))
-        weights = {
-            p.cell: solution.weights[p.cell] + step * own[:, i, None]
-            for p, own in zip(work.pieces, changes, strict=True)
-        }
+        weights = {piece.cell: solution.weights[piece.cell] + step * own[:, i, None] for piece, own in pairs}
         unknowns = _alone(np.array(solution.unknowns), i, value + step).tolist()
-        slope = (level_for(work, replace(solution, weights=weights, unknowns=unknowns, _glues={}), peak) or 0) / step
-        for own in changes:
-            own[0, i] += slope
+        motion = motion_for(work, replace(solution, weights=weights, unknowns=unknowns, tilts=[], _glues={}))
+        found[i] = 0 if motion is None else (motion - tilts) / step
+    return found
 
 
 def _try(growth: Growth, values: np.ndarray, tolerance: float) -> Trial | Outcome:
@@ -85,17 +85,23 @@ def _try(growth: Growth, values: np.ndarray, tolerance: float) -> Trial | Outcom
     jets = [solution.within(piece.cell, piece.rows.points, work.equations.order)[:, 0] for piece in work.pieces]
     forms = linearised(work, jets)
     changes = work.operator(jets, [form.mix for form in forms], EXACT).solve([-form.by_numbers.T for form in forms])
-    if problem.floating:
-        _keep_level(work, solution, changes)
-    pairs = list(zip(work.pieces, changes, strict=True))
-    both = Pieces.of(work, [torch.cat([solution.weights[piece.cell], own], dim=1) for piece, own in pairs])
-    sites = torch.tensor(problem.data.points)
+    pairs, sites = list(zip(work.pieces, changes, strict=True)), torch.tensor(problem.data.points)
     known = [problem.fundamental, *map(problem.fundamental.diff, work.equations.symbols)]
-    added = torch.stack(Program(known, [X, Y, *work.equations.symbols])(*sites.T, *work.numbers))
-    u, *slopes = (both.plain(sites, Order.VALUE)[0] + added).numpy()
-    peak = max(float(own[0].abs().max()) for own in jets)
-    found = Fit(problem, values, u, np.transpose(slopes), (outcome.estimate or 0) + 1e-15 * peak)
-    anywhere = torch.cat([piece.samples(own) for piece, own in pairs]).abs().amax(0).numpy()
+    jets_there = torch.cat(
+        [solution.plain(sites, Order.VALUE), Pieces.of(work, changes).plain(sites, Order.VALUE)], dim=1
+    )
+    jets_there += torch.stack(Program(known, [X, Y, *work.equations.symbols])(*sites.T, *work.numbers))
+    affine = np.column_stack([np.ones(len(sites)), problem.data.points - problem.domain.bounds[0]])
+    jets_there[:, 1:] += torch.from_numpy(_motions(work, solution, changes) @ affine.T).transpose(0, 1)
+    u, *slopes = problem.data.of_fields(jets_there.numpy())
+    measured = [0] if problem.data.fields is None else np.unique(problem.data.fields).tolist()
+    peak = max(float(own[:: work.equations.order][measured].abs().max()) for own in jets)
+    blur = max(outcome.estimates[j] for j in measured) if outcome.estimates else outcome.estimate or 0
+    if len(measured) > 1 and outcome.estimates:  # the rows of each field are weighed by its own size
+        blur = float(problem.data.shares @ np.take(outcome.estimates, problem.data.fields) ** 2) ** 0.5
+        peak = blur / (outcome.relative or 1)
+    found = Fit(problem, values, u, np.transpose(slopes), blur + 1e-15 * peak)
+    anywhere = torch.cat([piece.samples(own)[measured].flatten(0, 1) for piece, own in pairs]).abs().amax(0).numpy()
     idle = found.effects <= np.clip(10 * (outcome.relative or 0), 1e-9, 1e-4) * anywhere
     return Trial(outcome, solution, found, peak, idle)
 
@@ -222,7 +228,7 @@ def _record(best: Trial, step: int) -> Record:
 
 def fit(problem: Problem, recipe: Precise, observer: Observer, state: State | None) -> Outcome:
     """Amplitudes go first, since a source of the wrong size is put anywhere. Then all move, coarsely and finely."""
-    deadline = time.perf_counter() + recipe.optimizer.max_seconds
+    deadline = time.perf_counter() + recipe.optimizer.seconds
     finest = min(recipe.tolerance, max(FINE, worthwhile_tolerance(problem.tables)))
     work = Patchwork(problem, replace(recipe, tolerance=finest), state and state["pieces"])
     growth, signs, most = Growth(work, forward), Signs.of(problem), recipe.optimizer.iterations

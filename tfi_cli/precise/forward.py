@@ -4,15 +4,33 @@ from math import inf
 
 import numpy as np
 
+from tfi_cli.precise.estimate import blamed, field_errors, from_afar
 from tfi_cli.precise.growth import Round
 from tfi_cli.precise.level import imbalance
 from tfi_cli.precise.newton import NOT_FINITE, newton
+from tfi_cli.precise.operator import Operator
 from tfi_cli.precise.patchwork import Patchwork
-from tfi_cli.precise.residuals import SAFETY, amplification, fresh_residuals, pollution
+from tfi_cli.precise.residuals import SAFETY, Residuals, amplification, fresh_residuals, pollution
 from tfi_cli.precise.solution import Pieces
 
 SINGULAR = 1e6  # an amplification of this size means that the equation does not determine u
 RESONANCE = "the equation is singular or at resonance, so it has no solution or many"
+
+
+def _of_a_system(work: Patchwork, operator: Operator, solution: Pieces, residuals: Residuals) -> Round:
+    """Each field is judged against its own size. `estimate` is that of the field with the largest error."""
+    errors, domain = field_errors(work, residuals), work.equations.problem.domain
+    (afar, shares), local, peaks = (
+        from_afar(work, operator, residuals, errors),
+        errors.local[..., 0],
+        errors.peaks[:, 0],
+    )
+    named = len(work.equations.problem.fields)
+    relatives = (local.max(axis=0) + afar + 16 * domain.resolution / domain.diameter)[:named]
+    work.peaks = np.where(np.arange(len(peaks)) < named, peaks / (peaks[:named].max() or 1), np.inf).clip(1e-300)
+    fault = RESONANCE if work.strength is None and amplification(work, operator) > 10 * SINGULAR else None
+    blame, estimates = blamed(work, residuals, errors) + afar.max() * shares, (relatives * peaks[:named]).tolist()
+    return Round(solution, blame, residuals.loss, max(estimates), float(relatives.max()), fault, estimates=estimates)
 
 
 def forward(work: Patchwork, start: Pieces | None, tolerance: float) -> Round:
@@ -20,9 +38,11 @@ def forward(work: Patchwork, start: Pieces | None, tolerance: float) -> Round:
     solution, domain = Pieces.of(work, weights), work.equations.problem.domain
     with np.errstate(all="ignore"):
         residuals = fresh_residuals(work, weights, work.numbers[:, None, None])
-    errors, leaks, peak = residuals.errors[:, 0], residuals.leaks[:, 0], float(residuals.peaks[0])
+    errors, leaks, peak = residuals.errors[:, 0, 0], residuals.leaks[:, 0], float(residuals.peaks[0])
     if fault or not np.isfinite([errors, leaks]).all():
         return Round(solution, np.nan_to_num(errors, nan=1, posinf=1), residuals.loss, inf, inf, fault or NOT_FINITE)
+    if work.gauge is not None:
+        return _of_a_system(work, operator, solution, residuals)
     if work.equations.problem.floating:  # the level that is yet to be set takes on an error of its own
         errors, peak = 2 * errors, peak / 2
         if fault := imbalance(work, leaks):

@@ -22,6 +22,7 @@ from tfi_cli.geometry.partition import Partition, Segment
 from tfi_cli.jet import Order
 from tfi_cli.precise.equations import Equations
 from tfi_cli.precise.rows import edge_place
+from tfi_cli.precise.vertices import Jumps
 from tfi_cli.trial.functions import TrialKind
 from tfi_cli.trial.lifting import Lifting
 
@@ -98,6 +99,25 @@ class Glue:
     _at_nodes: dict[int, dict[int, float]] = field(default_factory=dict)
     _programs: dict[object, Program] = field(default_factory=dict)
 
+    @classmethod
+    def of(
+        cls,
+        equations: Equations,
+        field: int,
+        kind: TrialKind,
+        partition: Partition,
+        plain: Callable[[int, np.ndarray], np.ndarray],
+        noise: Callable[[int], float],
+        jumps: Jumps,
+        seamless: bool = False,
+    ) -> "Glue":
+        """For one field. One that need not be continuous, as a pressure, is lifted only to the values on its edges."""
+        own = {
+            node: (a, b) for node, values in jumps.items() if (a := values[2 * field]) != (b := values[2 * field + 1])
+        }
+        loose = equations.problem.system is not None and field not in equations.problem.coupling.leading
+        return cls(equations.of_each_field[field], kind, partition, plain, noise, own, seamless or loose)
+
     @cached_property
     def _copies(self) -> dict[int, int]:
         """One node for all that periodic edges make the same point."""
@@ -122,7 +142,7 @@ class Glue:
         return self.partition.edges.get(segment, -1) in self.equations.problem.dirichlet
 
     def _data(self, segment: Segment, points: np.ndarray) -> np.ndarray:
-        residual = self.equations.residuals[self.partition.edges[segment]]
+        (residual,) = self.equations.residuals[self.partition.edges[segment]]
         if residual not in self._programs:
             self._programs[residual] = Program([U - residual], PLACE)
         return self._programs[residual](*edge_place(self.equations, self.partition, segment, points))[0].numpy()
@@ -210,6 +230,8 @@ class Glue:
 
     def values(self, cell: int, points: Tensor, plain: Tensor) -> Tensor:
         """u, from N at the same points."""
+        if self.seamless and not (self.equations.problem.dirichlet or self.partition.twins):
+            return plain
         polygon = self.partition.polygon(cell)
         if cell not in self._sides:
             self._sides[cell] = [trace.evaluator(self.noise(cell)) for trace in self._side_traces(cell)]

@@ -10,15 +10,18 @@ import numpy as np
 import torch
 
 from tfi_cli.jet import Order
-from tfi_cli.precise.level import NO_LEVEL, levelled
+from tfi_cli.precise.estimate import left_out
+from tfi_cli.precise.level import levelled
 from tfi_cli.precise.patchwork import Patchwork, first_layout
 from tfi_cli.precise.refinement import refine
 from tfi_cli.precise.sizes import Precise
 from tfi_cli.precise.solution import Pieces
+from tfi_cli.problem.freedom import NO_LEVEL
 from tfi_cli.problem.statement import Problem
 from tfi_cli.progress import Observer, Outcome, Record, State
 
 MOST_ROUNDS = 80
+ROUGH, SHORTEST = 3e-2, 1e-6  # while nonlinear terms are raised: the tolerance, and the least step
 CONVERGED = "the error estimate meets the tolerance"
 STALLED = "the error estimate stopped improving"
 
@@ -34,9 +37,14 @@ class Round:
     relative: float
     fault: str | None = None
     margin: float = 1.0  # by which the estimate is above what the pieces show of their own
+    estimates: list[float] = field(default_factory=list)  # for each field of a system
+
+    def times(self, factor: float) -> "Round":
+        estimates = [factor * estimate for estimate in self.estimates]
+        return replace(self, estimate=factor * self.estimate, relative=factor * self.relative, estimates=estimates)
 
     def export(self) -> State:
-        plain = {name: getattr(self, name) for name in ("loss", "estimate", "relative", "fault", "margin")}
+        plain = {name: getattr(self, name) for name in ("loss", "estimate", "relative", "fault", "margin", "estimates")}
         return plain | {"solution": self.solution.export(), "blame": self.blame.tolist()}
 
 
@@ -51,14 +59,17 @@ class Entry(NamedTuple):
     faulty: bool
 
 
-def _contradiction(old: Round, new: Round) -> float:
+def _contradiction(work: Patchwork, old: Round, new: Round) -> float:
     """How many times further two solutions are apart than their estimates allow."""
     if old.solution.eigenvalues:
         pairs = np.array([old.solution.eigenvalues, new.solution.eigenvalues[: len(old.solution.eigenvalues)]])
         return float(np.abs(pairs[0] - pairs[1]).max() / np.abs(pairs).max() / (old.relative + new.relative))
     points = torch.tensor(np.array([polygon.centre for polygon in new.solution.partition.polygons()[-40:]]))
-    distance = (old.solution.plain(points, Order.VALUE) - new.solution.plain(points, Order.VALUE)).abs().max()
-    return float(distance) / (old.estimate + new.estimate or inf)
+    gaps = (old.solution.plain(points, Order.VALUE) - new.solution.plain(points, Order.VALUE)).abs().numpy()[:, 0]
+    for point, radius, fields in work.vertices.left_out:
+        gaps[np.ix_(fields, np.hypot(*(points.numpy() - point).T) <= 2 * radius)] = 0
+    allowed = np.add(old.estimates or [old.estimate], new.estimates or [new.estimate])
+    return float((gaps[: len(allowed)].max(axis=1) / np.where(allowed > 0, allowed, inf)).max())
 
 
 @dataclass
@@ -90,15 +101,15 @@ class Growth:
     def solve(self, tolerance: float, megabytes: float, compare: bool = True) -> Round:
         started, old = time.perf_counter(), self.last
         new = self.solver(self.work, None if old is None or old.fault else old.solution, tolerance)
-        new = replace(new, estimate=self.distrust * new.estimate, relative=self.distrust * new.relative)
+        new = new.times(self.distrust)
         if (
             compare
             and old is not None
             and max(old.relative, new.relative) < 1e-2
-            and (factor := min(_contradiction(old, new), 100)) > 1
+            and (factor := min(_contradiction(self.work, old, new), 100)) > 1
         ):
             self.distrust *= 2 * factor
-            new = replace(new, estimate=2 * factor * new.estimate, relative=2 * factor * new.relative)
+            new = new.times(2 * factor)
         self.entries.append(Entry(new.relative, megabytes, time.perf_counter() - started, new.fault is not None))
         self.last = new
         return new
@@ -141,10 +152,33 @@ class Growth:
             work.partition, work.levels, work.pieces, work.spots, work.vertices = kept
         return reason, new
 
+    def _approach(self, deadline: float, observer: Observer) -> None:
+        """Raise the nonlinear terms from 0, in steps as long as Newton's method takes with ease."""
+        work, reached, step = self.work, 0.0, 1.0
+        work.strength = 0.0
+        self.solve(ROUGH, sum(piece.megabytes for piece in work.update()), compare=False)
+        while reached < 1 and step > SHORTEST and time.perf_counter() < deadline:
+            assert self.last is not None
+            kept, work.strength = self.last, min(1.0, reached + step)
+            if self.solve(ROUGH, 0.0, compare=False).fault:
+                self.last, step = kept, (work.strength - reached) / 3
+                continue
+            reached, step = work.strength, 1.7 * step
+            self.report(observer)
+            if reached < 1 and self.last.relative > ROUGH:
+                kept, (reason, megabytes) = self.last, self._reason_not_to_refine(ROUGH, deadline)
+                if not reason and self.solve(ROUGH, megabytes, compare=False).fault:
+                    self.last = kept
+        work.strength = None
+
     def run(self, tolerance: float, observer: Observer, again: bool = False) -> Outcome:
         """`again` starts with a solve on the present pieces, for unknowns that have moved."""
-        deadline = time.perf_counter() + self.work.recipe.optimizer.max_seconds - sum(e.seconds for e in self.entries)
+        deadline = time.perf_counter() + self.work.recipe.optimizer.seconds - sum(e.seconds for e in self.entries)
         first = len(self.entries) if again else 0
+        equations = self.work.equations
+        if self.last is None and equations.count > 1 and not (equations.linear or equations.problem.guesses):
+            self._approach(deadline, observer)
+            first, again = len(self.entries), True
         if self.last is None or again:
             self.work.update()
             self.solve(tolerance, sum(piece.megabytes for piece in self.work.pieces), compare=False)
@@ -168,7 +202,8 @@ class Growth:
         solution = last.solution if hopeless else levelled(self.work, last.solution)
         if last.fault or solution is None:
             return Outcome(last.solution, last.loss, last.fault or NO_LEVEL, interrupted=interrupted, failed=True)
-        return Outcome(solution, last.loss, reason, last.estimate, last.relative, interrupted)
+        outcome = Outcome(solution, last.loss, reason, last.estimate, last.relative, interrupted)
+        return replace(outcome, estimates=last.estimates, left_out=left_out(self.work))
 
     def report(self, observer: Observer) -> None:
         found = self.last
@@ -180,7 +215,12 @@ class Growth:
 def _if_smooth(problem: Problem, recipe: Precise, solver: Solver) -> Growth | None:
     """A layered wall or a made-up solution has no singularity, and needs no grading to guard against one."""
     cells, graded = problem.cells.partition, first_layout(problem)[2]
-    if problem.modes or len(graded.cycles) < 3 * len(cells.cycles) + 4 or max(map(len, cells.corners.values())) > 8:
+    if (
+        problem.modes
+        or problem.system
+        or len(graded.cycles) < 3 * len(cells.cycles) + 4
+        or max(map(len, cells.corners.values())) > 8
+    ):
         return None
     # Without corner functions, all that a layer can do shows at the fresh points.
     state = {"partition": cells.export(), "levels": [2] * len(cells.cycles), "spots": []}

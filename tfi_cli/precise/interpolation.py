@@ -8,14 +8,14 @@ from sympy import Expr, Symbol
 from tfi_cli.formula.program import Program
 from tfi_cli.formula.regions import Region
 from tfi_cli.formula.shapes import ALONG
-from tfi_cli.formula.symbols import FIELD, MATERIAL, U_N, U, X, Y
+from tfi_cli.formula.symbols import FIELD, MATERIAL, NORMAL, SOME_STATE, U_N, U, X, Y
 from tfi_cli.geometry.mesh import fans
 from tfi_cli.geometry.polygon import like
 from tfi_cli.jet import Order
 from tfi_cli.precise.equations import Equations
 from tfi_cli.precise.family import Family
 from tfi_cli.precise.motion import Material
-from tfi_cli.problem.conditions import Flux, Value
+from tfi_cli.problem.conditions import Value, formulas_of
 from tfi_cli.problem.statement import Setting
 from tfi_cli.trial import chebyshev
 from tfi_cli.trial.parameters import lagrange
@@ -23,18 +23,21 @@ from tfi_cli.trial.parameters import lagrange
 DENSE = 600
 
 
-def series_errors(family: Family) -> tuple[list[float], float]:
+def series_errors(family: Family, estimates: list[float]) -> tuple[list[float], float]:
     """For each parameter, from the last two Chebyshev coefficients along it; and the largest |u|.
 
+    A system's members have the `estimates` for their fields.
     The points are spread over the pieces of the first and the last member, and so crowd where those are hard.
     """
     meshes = [fans(family.members[i].partition.polygons(), 300).points for i in (0, -1)]
     materials = [Material.of(family.triangles[i], points) for i, points in zip((0, -1), meshes, strict=True)]
     points = [np.concatenate([material.moved(own)[0] for material in materials]) for own in family.triangles]
     pairs = zip(family.members, points, strict=True)
-    values = torch.stack([member.plain(torch.tensor(own), Order.VALUE)[0, 0] for member, own in pairs]).view(
-        *family.counts, -1
-    )
+    named = len(family.problem.fields)
+    values = torch.stack([member.plain(torch.tensor(own), Order.VALUE)[:named, 0] for member, own in pairs])
+    peaks = values.abs().amax(dim=(0, 2))  # each field counts against its own size, unless that is next to nothing
+    noise = torch.tensor(estimates or [0.0])
+    values = (values * torch.where(peaks > 1e3 * noise, peaks.max() / peaks, 0)[:, None]).view(*family.counts, -1)
     errors = [
         3 * float((values.movedim(axis, -1) @ like(chebyshev.transform(count)[-2:].T, values)).abs().sum(-1).max())
         for axis, count in enumerate(family.counts)
@@ -46,11 +49,10 @@ def _places(family: Family, middle: Setting) -> list[tuple[Expr, np.ndarray, boo
     """Each formula that holds a parameter, points at which to try it, and whether it is in the units of u."""
     problem, member = family.problem, family.problem.at(middle)
     inside, t = fans(member.cells.partition.polygons(), 100).points, np.linspace(0.013, 0.991, 9)
-    places = [(formula, inside, False) for formula in (problem.equation, *problem.flux)]
+    places = [(formula, inside, False) for formula in problem.inner_formulas]
     for edge, condition in enumerate(problem.conditions):
-        if isinstance(condition, Value | Flux):
-            points = member.domain.rim(edge, t)[0]
-            places.append((condition.formula, points, isinstance(condition, Value)))
+        points = member.domain.rim(edge, t)[0]
+        places += [(formula, points, isinstance(condition, Value)) for formula in formulas_of(condition)]
     return [place for place in places if place[0].has(*map(Symbol, problem.parameters))]
 
 
@@ -63,6 +65,7 @@ def formula_errors(family: Family, peak: float) -> list[float]:
     member, symbols = problem.at(middle), list(map(Symbol, problem.parameters))
     orders = zip([U, U_N, *FIELD[1:]], [0, 1, 1, 1, 2, 2, 2], strict=True)
     state = {s: sympy.Float((0.7 + i / 10) * (peak or 1) / member.domain.width**n) for i, (s, n) in enumerate(orders)}
+    state = SOME_STATE | dict.fromkeys(NORMAL, sympy.Float(0.7)) | state
     shapes = [*problem.loops, *(problem.regions.shapes.values() if problem.regions is not None else ())]
     coordinates = Program(
         [

@@ -1,6 +1,7 @@
 """Problems with fluxes alone, which fix u only up to a constant, and have no solution unless the fluxes balance."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import torch
@@ -8,9 +9,9 @@ import torch
 from tfi_cli.precise.newton import first_jets, linearised
 from tfi_cli.precise.patchwork import Patchwork
 from tfi_cli.precise.solution import Pieces
+from tfi_cli.problem.freedom import meeting_motion
 
 BALANCED = 1e-6  # of all that flows
-NO_LEVEL = "no constant that is added to u meets the constraint. State one such as mean(u) = 0"
 
 
 def imbalance(work: Patchwork, leaks: np.ndarray) -> str | None:
@@ -30,33 +31,23 @@ def imbalance(work: Patchwork, leaks: np.ndarray) -> str | None:
     )
 
 
-def level_for(work: Patchwork, solution: Pieces, scale: float) -> float | None:
-    """The constant that meets the constraint when it is added, by the secant method."""
-    (constraint,), measure = solution.problem.constraints, work.recipe.measure
-    assert measure is not None
-    levels = [0.0, scale or 1.0]
-    misses = [measure(constraint, shifted(solution, level), {}) for level in levels]
-    while len(levels) < 40 and np.isfinite(misses[-2:]).all():
-        if abs(misses[-1]) <= 1e-14 * max(map(abs, misses[:2])) and misses[0] != misses[1]:
-            return levels[-1]
-        if abs(misses[-1] - misses[-2]) <= 1e-9 * abs(misses[-1]):
-            return None
-        step = -misses[-1] * (levels[-1] - levels[-2]) / (misses[-1] - misses[-2])
-        if len(levels) > 2 and abs(step) <= 1e-11 * max(scale, abs(levels[-1])):
-            return levels[-1] + step
-        levels.append(levels[-1] + step)
-        misses.append(measure(constraint, shifted(solution, levels[-1]), {}))
-    return None
+def motion_for(work: Patchwork, solution: Pieces) -> np.ndarray | None:
+    """The free motion (fields, 3) that meets the constraints when it is added."""
+    assert work.recipe.measure is not None
+    peaks = torch.stack([piece.samples(solution.weights[piece.cell]).abs().amax(dim=(1, 2)) for piece in work.pieces])
+    measure = partial(work.recipe.measure, tolerance=work.recipe.tolerance / 10)
+    return meeting_motion(solution.problem, partial(moved, solution), measure, peaks.amax(0).numpy())
 
 
-def shifted(solution: Pieces, level: float) -> Pieces:
-    weights = {cell: torch.cat([own[:1] + level, own[1:]]) for cell, own in solution.weights.items()}
-    return replace(solution, weights=weights, _glues={})
+def moved(solution: Pieces, motion: np.ndarray) -> Pieces:
+    weights = {cell: own.clone() for cell, own in solution.weights.items()}
+    for cell, own in weights.items():
+        own[:: len(solution.bases[cell])] += torch.from_numpy(motion[:, :1])
+    return replace(solution, weights=weights, tilts=motion[:, 1:].tolist() if motion[:, 1:].any() else [], _glues={})
 
 
 def levelled(work: Patchwork, solution: Pieces) -> Pieces | None:
-    """At the level that the problem's constraint sets, if it has one."""
-    if not solution.problem.floating:
+    """Where the problem's constraints put it, if it has any."""
+    if not len(solution.problem.freedoms):
         return solution
-    level = level_for(work, solution, max(float(p.samples(solution.weights[p.cell]).abs().max()) for p in work.pieces))
-    return None if level is None else shifted(solution, level)
+    return None if (motion := motion_for(work, solution)) is None else moved(solution, motion)

@@ -18,6 +18,7 @@ from tfi_cli.precise.rows import Linearised
 from tfi_cli.precise.solution import Pieces
 
 SLACK, EXACT = 0.03, 1e-12
+EASILY = 7  # iterations
 NOT_FINITE = "the residual is not finite: u left the domain of a root, power or logarithm (see guess)"
 NO_CONVERGENCE = (
     "Newton's method found no solution. There may be none, as past a fold or in a thermal runaway: "
@@ -34,21 +35,22 @@ class Forward(NamedTuple):
 def first_jets(work: Patchwork, start: Pieces | None) -> list[Tensor]:
     """(channels, P) on each piece's rows: an earlier solution, or else the user's guess, or else a constant."""
     equations, found = work.equations, []
-    guess = equations.problem.guess
     for piece in work.pieces:
         points = piece.rows.points
         if start is not None and not equations.linear:
             found.append(start.within(start.cell_at(piece.polygon.centre), points, equations.order)[:, 0])
-        elif guess is not None and not equations.linear:
-            found.append(autograd_jet(of_position(guess), points, equations.order).data.detach())
+        elif (guesses := equations.problem.guesses) and not equations.linear:
+            found.append(
+                torch.cat([autograd_jet(of_position(own), points, equations.order).data.detach() for own in guesses])
+            )
         else:
-            found.append(points.new_zeros(equations.order, len(points)))
-            found[-1][0] = equations.level
+            found.append(equations.flat(len(points)))
     return found
 
 
 def linearised(work: Patchwork, jets: list[Tensor]) -> list[Linearised]:
-    return [piece.rows.linearise(own, work.numbers) for piece, own in zip(work.pieces, jets, strict=True)]
+    strength = 1.0 if work.strength is None else work.strength
+    return [piece.rows.linearise(own, work.numbers, strength) for piece, own in zip(work.pieces, jets, strict=True)]
 
 
 def _is_degenerate(work: Patchwork, forms: list[Linearised]) -> bool:
@@ -67,14 +69,18 @@ def _is_degenerate(work: Patchwork, forms: list[Linearised]) -> bool:
 def _iterate(work: Patchwork, jets: list[Tensor], tolerance: float, slack: float) -> Forward:
     forms, fault, stale = linearised(work, jets), NO_CONVERGENCE, slack
     for iteration in range(work.recipe.optimizer.iterations):
-        degenerate = iteration == 0 and not work.equations.linear and _is_degenerate(work, forms)
+        degenerate = (
+            iteration == 0
+            and not (work.equations.linear or work.equations.problem.system)
+            and _is_degenerate(work, forms)
+        )
         operator = work.operator(jets, [form.mix for form in forms], stale)
         own = [(factor.mix * u).sum(0) for factor, u in zip(operator.factors, jets, strict=True)]
         loads = [(a - form.residuals)[:, None] for a, form in zip(own, forms, strict=True)]
         weights = operator.solve(operator.balanced(loads) if work.equations.must_balance else loads)
         if not all(form.residuals.isfinite().all() for form in forms):
             return Forward([part.nan_to_num(0, 0, 0) for part in weights], operator, NOT_FINITE)
-        if work.equations.linear:
+        if work.equations.linear or work.strength == 0:
             return Forward(weights, operator)
 
         new = [
@@ -90,9 +96,9 @@ def _iterate(work: Patchwork, jets: list[Tensor], tolerance: float, slack: float
             float((s / torch.from_numpy(f.scales.magnitudes)).abs().max().nan_to_num(inf))
             for s, f in zip(surprises, operator.factors, strict=True)
         )
-        if operator.weighed(surprises) <= 0.3 * least or largest <= max(tolerance / 1e5, 2e-15) * max(
-            float(u[0].abs().max()) for u in new
-        ):
+        if operator.weighed(surprises) <= 0.3 * least or largest <= max(
+            tolerance / (1e5 if work.gauge is None else 1e3), 2e-15
+        ) * max(float(u[0].abs().max()) for u in new):
             return Forward(weights, operator)
         for halvings in range(12):
             after = operator.misfit([form.residuals for form in reached])
@@ -104,6 +110,8 @@ def _iterate(work: Patchwork, jets: list[Tensor], tolerance: float, slack: float
                 fault = NO_CONVERGENCE if before > 3 * least else ""
                 break
             new, reached, after = jets, forms, before
+        if work.strength is not None and (halvings > 1 or iteration >= EASILY):  # a shorter step will be quicker
+            return Forward(weights, operator, NO_CONVERGENCE)
         jets, forms, stale = new, reached, slack if after < before / 5 or after < 2 * least else EXACT
     else:
         fault = NO_CONVERGENCE if after > 3 * least else ""
@@ -115,6 +123,8 @@ def newton(work: Patchwork, start: Pieces | None, tolerance: float) -> Forward:
     """Sensitivities to unknowns need the factors of the true slopes."""
     slack = EXACT if work.equations.linear or len(work.numbers) else SLACK
     found = _iterate(work, first_jets(work, start), tolerance, slack)
-    if found.fault and start is not None and not work.equations.linear:  # the coarser solution may have misled it
+    if (
+        found.fault and start is not None and not work.equations.linear and work.gauge is None
+    ):  # the coarser solution may have misled it
         return _iterate(work, first_jets(work, None), tolerance, slack)
     return found

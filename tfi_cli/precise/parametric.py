@@ -4,6 +4,8 @@ import time
 from dataclasses import replace
 from math import log, pi, prod
 
+import numpy as np
+
 from tfi_cli.precise.family import Family
 from tfi_cli.precise.forward import forward
 from tfi_cli.precise.growth import CONVERGED, STALLED, grow
@@ -16,7 +18,7 @@ from tfi_cli.trial.parameters import node_settings
 
 
 def solve_family(problem: Problem, recipe: Precise, observer: Observer, state: State | None) -> Outcome:
-    limits = replace(recipe.optimizer, max_seconds=recipe.optimizer.max_seconds / 8)
+    limits = replace(recipe.optimizer, max_seconds=recipe.optimizer.seconds / 8)
     each = replace(recipe, tolerance=recipe.tolerance / 4, optimizer=limits)
     solved: State = (state or {}).get("members", {})
     counts, outcome = [5 if len(problem.parameters) < 3 else 3] * len(problem.parameters), None
@@ -30,6 +32,7 @@ def solve_family(problem: Problem, recipe: Precise, observer: Observer, state: S
                     return Outcome(None, result.loss, f"at {key}, {result.reason}", failed=True)
                 assert result.model is not None
                 solved[key] = {"model": result.model.export(), "loss": result.loss, "estimate": result.estimate}
+                solved[key] |= {"estimates": list(result.estimates), "relative": result.relative}
                 solved[key]["seconds"] = time.perf_counter() - started
                 observer.record([Record(len(solved), "LeastSquares", {"loss": result.loss})], None, None)
                 if observer.checkpoint(lambda: {"members": solved}):
@@ -38,9 +41,11 @@ def solve_family(problem: Problem, recipe: Precise, observer: Observer, state: S
             entries.append(solved[key])
             members.append(Pieces.restore(member, recipe.kind, solved[key]["model"]))
         family = Family(problem, recipe.kind, list(counts), members)
-        errors, peak = series_errors(family)
+        errors, peak = series_errors(family, np.max([entry.get("estimates", []) for entry in entries], axis=0).tolist())
         errors = list(map(max, errors, formula_errors(family, peak)))
-        floor = prod(1 + 2 / pi * log(count) for count in counts) * max(entry["estimate"] for entry in entries)
+        floor = prod(1 + 2 / pi * log(count) for count in counts) * max(
+            entry["relative"] * peak if problem.system else entry["estimate"] for entry in entries
+        )
         estimate = floor + sum(errors)
         loss = sum(entry["loss"] for entry in entries) / len(entries)
         outcome = Outcome(family, loss, CONVERGED, estimate, estimate / peak if peak else 0.0)
@@ -48,7 +53,7 @@ def solve_family(problem: Problem, recipe: Precise, observer: Observer, state: S
             return outcome
         if sum(errors) < floor / 10:
             return replace(outcome, reason=STALLED)
-        if 2 * sum(entry["seconds"] for entry in entries) > recipe.optimizer.max_seconds or max(counts) > 128:
+        if 2 * sum(entry["seconds"] for entry in entries) > recipe.optimizer.seconds or max(counts) > 128:
             return replace(outcome, reason="more values of the parameters would pass optimizer.max_seconds")
         worst = errors.index(max(errors))
         counts[worst] = 2 * counts[worst] - 1

@@ -14,10 +14,13 @@ from tfi_cli.precise.grading import graded
 from tfi_cli.precise.operator import Operator
 from tfi_cli.precise.piece import Piece
 from tfi_cli.precise.powers import FIRST_HARMONIC, NO_POWERS, choose_powers
+from tfi_cli.precise.scales import INNER_WAVENUMBER
 from tfi_cli.precise.singularities import find_vertices
 from tfi_cli.precise.sizes import Precise
+from tfi_cli.precise.system import equations_of
 from tfi_cli.precise.vertices import Vertices
 from tfi_cli.problem.statement import Problem
+from tfi_cli.problem.units import Gauge, by_order
 from tfi_cli.progress import State
 
 
@@ -28,26 +31,35 @@ def _starting_numbers(problem: Problem) -> Tensor:
 @lru_cache(maxsize=8)
 def first_layout(problem: Problem) -> tuple[Equations, Vertices, Partition]:
     """What the checks, the solver and the figures all start from. The partition is copied before it is cut."""
-    vertices = find_vertices(equations := Equations(problem), _starting_numbers(problem))
+    vertices = find_vertices(equations := equations_of(problem), _starting_numbers(problem))
     return equations, vertices, graded(problem.cells.partition, vertices)
 
 
 class Patchwork:
-    """Each cell of the `partition` has a level, which sets the size of its layer."""
+    """Each cell of the `partition` has a level, which sets the size of its layer.
+
+    A system has a `gauge`, and its fields have the relative sizes `peaks`. While a nonlinear one is approached, its
+    nonlinear terms have a `strength`, which is otherwise None.
+    """
 
     def __init__(self, problem: Problem, recipe: Precise, state: State | None = None) -> None:
         self.equations, self.vertices, partition = first_layout(problem)
         self.recipe, self.numbers = recipe, _starting_numbers(problem)
         self.partition = Partition.restore(state["partition"]) if state else partition
-        levels = (
-            state["levels"] if state else [recipe.first_level(len(self.partition.cycles))] * len(self.partition.cycles)
-        )
+        levels = state["levels"] if state else [self.first_level] * len(self.partition.cycles)
         self.levels: dict[int, int] = dict(zip(self.partition.cycles, levels, strict=True))
         self.spots: list[list[float]] = state["spots"] if state else []
         self.vertices = self.vertices.with_spots(self.spots)
         self.pieces: list[Piece] = []
         self._bases: dict[tuple[int, int], Basis] = {}
         self._operator: Operator | None = None
+        self.gauge: Gauge | None = None
+        self.peaks = np.ones(self.equations.count)
+        self.strength: float | None = None
+
+    @property
+    def first_level(self) -> int:
+        return self.recipe.first_level(len(self.partition.cycles), self.equations.count)
 
     def export(self) -> State:
         levels = [self.levels[cell] for cell in self.partition.cycles]
@@ -60,7 +72,7 @@ class Patchwork:
         self.spots, self.vertices = [*self.spots, *map(list, spots)], self.vertices.with_spots(list(map(list, spots)))
         self.partition = graded(self.partition, self.vertices)
         new = self.partition.cycles.keys() - self.levels.keys()
-        self.levels |= dict.fromkeys(new, self.recipe.first_level(len(self.partition.cycles)))
+        self.levels |= dict.fromkeys(new, self.first_level)
 
     def move(self, numbers: Tensor) -> None:
         """To other values of the unknowns, which may change the exponents."""
@@ -75,11 +87,17 @@ class Patchwork:
 
     def _basis(self, cell: int) -> Basis:
         if (basis := self._bases.get((cell, self.levels[cell]))) is None:
-            polygon, size, powers = self.partition.polygon(cell), self.recipe.size(self.levels[cell]), NO_POWERS
+            polygon, size, powers, used = (
+                self.partition.polygon(cell),
+                self.recipe.size(self.levels[cell]),
+                NO_POWERS,
+                None,
+            )
             if self.recipe.kind.corners is not False:
-                powers = choose_powers(polygon, self.vertices, size, self.equations, self.numbers)
+                powers, used = choose_powers(polygon, self.vertices, size, self.equations, self.numbers)
+            used = None if used is None else torch.cat([used.new_ones(len(used), 1 + size.units // 2 * 2), used], dim=1)
             waves = sunflower(size.units, size.radius, self.recipe.seed) @ polygon.rounding
-            basis = Basis(torch.tensor(polygon.centre), torch.tensor(waves), powers)
+            basis = Basis(torch.tensor(polygon.centre), torch.tensor(waves), powers, used)
         return basis
 
     def _needs(self, cell: int, basis: Basis) -> Iterable[tuple[Segment, tuple[int, int, int]]]:
@@ -104,16 +122,30 @@ class Patchwork:
                 s: max(needs[s], needs.get(self.partition.opposite(s), needs[s])) for s in self.partition.segments(cell)
             }
             if (piece := old.get(cell)) is None or piece.basis is not basis or piece.counts != counts:
-                powers = [self.vertices.crowding.get(node, 1) for node in self.partition.corners[cell]]
-                new.append(piece := Piece.of(self.equations, self.recipe, self.partition, cell, basis, counts, powers))
+                piece = Piece.of(self.equations, self.recipe, self.partition, cell, basis, counts, self.vertices)
+                new.append(piece)
             self.pieces.append(piece)
         self._operator = None if new else self._operator
         return new
 
+    def _regauge(self, mixes: list[Tensor]) -> None:
+        """All factors must share one gauge, so it changes only when it is far off."""
+        problem, count, slopes = self.equations.problem, self.equations.count, []
+        for piece, mix in zip(self.pieces, mixes, strict=True):
+            inside = by_order(mix[:, : piece.rows.inner].numpy().reshape(count, self.equations.order, count, -1))
+            slopes.append(np.nan_to_num(inside.mean(axis=3), posinf=0).transpose(2, 0, 1))
+        gauge = Gauge.of(problem.coupling, np.array(slopes), INNER_WAVENUMBER / problem.domain.diameter)
+        if self.gauge is None or gauge.differs_from(self.gauge):
+            self.gauge = gauge
+            for piece in self.pieces:
+                piece.factor = None
+
     def operator(self, jets: list[Tensor], mixes: list[Tensor], slack: float) -> Operator:
         """For rows with the slopes `mixes` about the `jets`, or with slopes within the fraction `slack` of those."""
+        if self.equations.problem.system:
+            self._regauge(mixes)
         for piece, own, mix in zip(self.pieces, jets, mixes, strict=True):
-            if piece.factorise(own, self.numbers, mix, slack, self.recipe):
+            if piece.factorise(own, self.numbers, mix, slack, self.recipe, self.gauge):
                 self._operator = None
         if self._operator is None:
             self._operator = Operator([p.rows for p in self.pieces], [p.factor for p in self.pieces if p.factor])

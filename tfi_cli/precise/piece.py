@@ -17,10 +17,14 @@ from tfi_cli.precise.basis import Basis
 from tfi_cli.precise.equations import Equations
 from tfi_cli.precise.factor import Factor
 from tfi_cli.precise.features import Hidden, find_hidden, sharp_parts
-from tfi_cli.precise.rows import Rows, Scales
+from tfi_cli.precise.rows import Rows
+from tfi_cli.precise.scales import Scales, scales_of
 from tfi_cli.precise.sizes import Precise
+from tfi_cli.precise.vertices import Vertices
+from tfi_cli.problem.units import Gauge
 
 POINTS_PER_FUNCTION = 1.7
+NO_LENGTH = 1e-28
 
 
 def grid_size(polygon: Polygon, points: float) -> int:
@@ -56,11 +60,13 @@ class Piece:
         cell: int,
         basis: Basis,
         counts: dict[Segment, tuple[int, int, int]],
-        crowding: list[int],
+        vertices: Vertices,
     ) -> "Piece":
+        crowding = [vertices.crowding.get(node, 1) for node in partition.corners[cell]]
         powers = crowding if equations.has_conjugates else None  # harmonic functions leave nothing inside
         polygon, sampler = partition.polygon(cell), recipe.sampler
         functions = 2 * len(basis.waves) + len(basis.powers) * equations.has_conjugates
+        functions = functions if basis.used is None else int(basis.used.sum(1).max())
         grid = grid_size(polygon, POINTS_PER_FUNCTION * functions)
         if isinstance(sampler, CornerGauss):
             rule = tensor_rule(polygon, grid_size(polygon, sampler.points) if sampler.points else grid, powers)
@@ -69,37 +75,45 @@ class Piece:
                 rule = sample(sampler, polygon, recipe.seed).off_vertices(polygon)
             except InputError:  # it took the cells of the problem, but need not suit every piece that is cut from them
                 rule = tensor_rule(polygon, grid)
-        rows = Rows.of(
-            equations, partition, cell, rule, {segment: crowded(*count) for segment, count in counts.items()}
-        )
+        rim = {segment: crowded(*count) for segment, count in counts.items()}
+        for segment in (segment for segment in rim if equations.problem.system and segment in partition.edges):
+            # A system has many weak powers, which could leave a spike at the vertex. Only values count at these points.
+            ends = [end for end, node in enumerate(partition.oriented(segment)) if node not in vertices.jumps]
+            rim[segment] = np.append(rim[segment][0], ends), np.append(rim[segment][1], [NO_LENGTH] * len(ends))
+        rows = Rows.of(equations, partition, cell, rule, rim)
         return cls(cell, polygon, basis, counts, rows, grid, powers)
 
     @property
     def megabytes(self) -> float:
-        shared = len(self.rows.signs)
-        return 8e-6 * ((len(self.rows) + len(self.basis)) * (len(self.basis) + shared + 60) + 4 * shared**2)
+        shared, count = len(self.rows.signs), self.rows.equations.count * len(self.basis)
+        return 8e-6 * ((len(self.rows) + count) * (count + shared + 60) + 4 * shared**2)
 
-    def factorise(self, jets: Tensor, numbers: Tensor, mix: Tensor, slack: float, recipe: Precise) -> bool:
+    def factorise(
+        self, jets: Tensor, numbers: Tensor, mix: Tensor, slack: float, recipe: Precise, gauge: Gauge | None
+    ) -> bool:
         """Unless the slopes `mix` of the rows are within the fraction `slack` of the factor's. Whether it did."""
         if self.factor is not None:
             sizes = self.factor.mix.abs()
             if ((mix - self.factor.mix).abs() <= slack * (sizes + self.factor.scales.floors)).all():
                 return False
         self.factor = None
-        self.factor = Factor.of(self.basis, self.rows, mix, self.rows.scales(jets, numbers, mix), recipe)
+        self.factor = Factor.of(self.basis, self.rows, mix, scales_of(self.rows, jets, numbers, mix, gauge), recipe)
         return True
 
     def samples(self, weights: Tensor) -> Tensor:
-        """Values (points, K) at a few points that are spread over the piece."""
+        """Values (fields, points, K) at a few points that are spread over the piece."""
         if self._samples is None:
             points = torch.tensor(tensor_rule(self.polygon, 3).points)
             self._samples = self.basis.columns(points, torch.ones_like(points.T[:1])).T
-        return self._samples @ weights
+        return self._samples @ weights.view(-1, len(self.basis), weights.shape[1])
 
     def fresh(self, partition: Partition, numbers: Tensor, jumps: set[int]) -> Rows:
         """Rows at points that the fit has not seen: between its own, at the nodes, and on small features."""
         equations = self.rows.equations
-        parts = {s: sharp_parts(equations.residuals[partition.edges[s]]) for s in self.counts if s in partition.edges}
+        edges = {s: equations.residuals[partition.edges[s]] for s in self.counts if s in partition.edges}
+        parts = {
+            s: tuple(part for formula in formulas for part in sharp_parts(formula)) for s, formulas in edges.items()
+        }
         key = tuple(numbers.tolist()) if equations.has_moving_features else ()
         if self._fresh is not None and self._fresh[0] == key:
             return self._fresh[1]
@@ -114,7 +128,7 @@ class Piece:
         self.hidden, rules, rim = [], [tensor_rule(self.polygon, self.grid + 1, self.powers)], {}
         for corners in self.polygon.vertices[quadrilaterals(self.polygon)] if equations.sharp else ():
             rules.append(Rule(*hidden(equations.sharp, corners, 0).on(corners)).onto(self.polygon))
-        for block in (block for block in self.rows.blocks if block.kind != "flux"):
+        for block in (block for block in self.rows.blocks if block.key[2] == 0):
             count, *powers = self.counts[segment := block.segment]
             ends = np.array([end for end, node in enumerate(partition.oriented(segment)) if node not in jumps], float)
             nodes = [crowded(count + 3, *powers), (ends, 0 * ends)]
@@ -129,7 +143,9 @@ class Piece:
         self._fresh, self._fresh_scales = (key, Rows.of(equations, partition, self.cell, Rule.joined(rules), rim)), {}
         return self._fresh[1]
 
-    def fresh_scales(self, rows: Rows, jets: Tensor, numbers: Tensor, harm: float) -> Scales:
+    def fresh_scales(self, rows: Rows, jets: Tensor, numbers: Tensor, gauge: Gauge | None, harm: float) -> Scales:
         if self.factor not in self._fresh_scales:
-            self._fresh_scales = {self.factor: rows.scales(jets, numbers, rows.linearise(jets, numbers).mix, harm)}
+            self._fresh_scales = {
+                self.factor: scales_of(rows, jets, numbers, rows.linearise(jets, numbers).mix, gauge, harm)
+            }
         return self._fresh_scales[self.factor]

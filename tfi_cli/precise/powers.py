@@ -39,15 +39,34 @@ def _multipoles(order: float) -> list[tuple[float, int]]:
     return [(float(p), 0) for p in range(-round(2 * order), 1)]
 
 
+def _of_a_system(exponents: tuple[float, ...], ranks: np.ndarray, poles: int) -> dict[tuple[float, int], np.ndarray]:
+    """The (p, n), each with the fields that have it: for isotropic media r^v comes as w^v and as w^(v - 1) conj(w).
+
+    A field that is of a higher rank than its group's lowest is a derivative, and has only the first.
+    """
+    users: dict[tuple[float, int], np.ndarray] = {}
+    for field, rank in enumerate(ranks.tolist()):
+        degrees = [*(v - rank for v in exponents), *(-float(p) for p in range(poles))]
+        for term in [
+            *((d, 0) for d in degrees),
+            *((d - 1, 1) for d in degrees + [1.0] * bool(poles) if rank <= 0 or not d),
+        ]:
+            users.setdefault((round(term[0], 12), term[1]), np.zeros(len(ranks), bool))[field] = True
+    return users
+
+
 def choose_powers(
     polygon: Polygon, vertices: Vertices, size: Size, equations: Equations, numbers: torch.Tensor
-) -> Powers:
+) -> tuple[Powers, torch.Tensor | None]:
+    """For a system, also which of them (fields, len) each field has."""
+    ranks = equations.problem.coupling.ranks if equations.problem.system else None
+    wanted: list[np.ndarray] = []
     chosen: list[int] = []
     rows: list[tuple[int, float, int, bool, bool]] = []
     near, distances = vertices.facing(polygon)
     touching = int((distances == 0).sum())
     for i, distance in zip(near.tolist(), distances.tolist(), strict=True):
-        far = distance > 1.5 * vertices.clearances[i]
+        far = distance > 1.5 * vertices.clearances[i] and (ranks is None or vertices.nodes[i] < 0)
         if far and (np.hypot(*(vertices.points[chosen] - vertices.points[i]).T) < distance / 2).any():
             continue
         if len(chosen) == touching + MOST_DISTANT or distance > 2 * polygon.width < polygon.diameter / 10:
@@ -61,12 +80,16 @@ def choose_powers(
         exponents = (0.0,) * (vertices.nodes[i] in vertices.jumps) + vertices.exponents[i]
         terms = _far_field(order) if far else _ladder(exponents, order, products, equations.has_conjugates)
         terms = _multipoles(order) if far and vertices.nodes[i] == HOLLOW else terms
-        # On the vertex, Re log w would be a point source.
-        rows += [(len(chosen), p, n, bool(p or n or distance), p < 0) for p, n in terms]
+        if ranks is not None:
+            users = _of_a_system(exponents, ranks, round(1.3 * order) if far and vertices.nodes[i] == HOLLOW else 0)
+            terms, wanted = list(users), [*wanted, *users.values()]
+        # On the vertex, Re log w would be a point source, except in a pressure.
+        real = [bool(p or n or distance or (ranks is not None and (ranks[users[p, n]] > 0).all())) for p, n in terms]
+        rows += [(len(chosen), p, n, has_real, p < 0) for (p, n), has_real in zip(terms, real, strict=True)]
         chosen += [i] if terms else []
     rows += [(len(chosen), p, 0, True, True) for p in range(FIRST_HARMONIC, size.harmonics + 1)]
     if not rows:
-        return NO_POWERS
+        return NO_POWERS, None
 
     points, anchor = np.vstack([vertices.points[chosen], *[polygon.centre][: size.harmonics]]), anchor_of(polygon)
     frames = np.tile([1, 1j], (len(points), 1))
@@ -80,4 +103,7 @@ def choose_powers(
     frames *= (
         np.exp(-1j * (np.angle(middle) + (angles.min(axis=1) + angles.max(axis=1)) / 2)) / np.abs(w).max(axis=1)
     )[:, None]
-    return Powers(torch.tensor(np.hstack([points, frames.real, frames.imag])), torch.tensor(rows, dtype=torch.float64))
+    powers = Powers(
+        torch.tensor(np.hstack([points, frames.real, frames.imag])), torch.tensor(rows, dtype=torch.float64)
+    )
+    return powers, None if ranks is None else torch.tensor(np.array(wanted * 2).T)

@@ -19,20 +19,22 @@ FEW = 4  # pieces, whose halves can afford the harmonic level at once
 HALVING = 1.7  # how many times more digits a piece is likely to have when it is halved
 
 
-def _roughness(solution: Pieces, cell: int) -> np.ndarray:
+def _roughness(work: Patchwork, solution: Pieces, cell: int) -> np.ndarray:
     """Of u along the first and the second side of a quadrilateral: the size of its higher Legendre coefficients."""
     t, weights = gauss(20)
     polygon = solution.partition.polygon(cell)
     points = torch.tensor(bilinear(polygon.vertices, t, t).onto(polygon).points)
-    values = solution.within(cell, points, Order.VALUE)[0].view(-1, len(t), len(t)).numpy()
+    values = (solution.within(cell, points, Order.VALUE).numpy() / work.peaks[:, None, None]).reshape(
+        -1, len(t), len(t)
+    )
     transform = (legvander(2 * t - 1, len(t) - 1) * weights[:, None] * np.sqrt(2 * np.arange(len(t)) + 1)).T
     series = transform @ values @ transform.T
     return np.array([np.linalg.norm(series[:, 11:]), np.linalg.norm(series[:, :, 11:])]) + 1e-13 * np.abs(values).max()
 
 
-def _halving(solution: Pieces, piece: Piece) -> list[Line]:
+def _halving(work: Patchwork, solution: Pieces, piece: Piece) -> list[Line]:
     """Of a quadrilateral, across each direction in which u is rough."""
-    polygon, roughness = piece.polygon, np.nan_to_num(_roughness(solution, piece.cell))
+    polygon, roughness = piece.polygon, np.nan_to_num(_roughness(work, solution, piece.cell))
     middles, spans = polygon.mapped(polygon.vertices + polygon.sides / 2)[0], polygon.lengths[:2] + polygon.lengths[2:]
     wanted = roughness >= roughness.max() / 6
     sides = np.flatnonzero(spans > spans.max() / 2.5 if wanted.all() and spans.max() < 8 * spans.min() else wanted)
@@ -48,13 +50,13 @@ def _cut(work: Patchwork, cell: int, lines: list[Line]) -> list[int]:
 
 def _split(work: Patchwork, solution: Pieces, piece: Piece) -> list[int]:
     if len(piece.polygon) == 4:
-        return _cut(work, piece.cell, _halving(solution, piece))
+        return _cut(work, piece.cell, _halving(work, solution, piece))
     return list(cut_across(work.partition, piece.cell, long_axis(piece.polygon)) or [piece.cell])
 
 
 def _degree_needed(work: Patchwork, solution: Pieces, piece: Piece, error: float, excess: float) -> float:
     """A piece's correct digits, counted against the change of u in it, grow a little faster than its degree."""
-    change = float(np.ptp(piece.samples(solution.weights[piece.cell]).numpy(), axis=0).max())
+    change = float((np.ptp(piece.samples(solution.weights[piece.cell]).numpy(), axis=1) / work.peaks[:, None]).max())
     digits = np.log10(max(change / max(error, 1e-200), 1.5))
     return float(
         work.recipe.size(work.levels[piece.cell]).degree * (1 + np.log10(max(2 * excess, 1.5)) / digits) ** 0.8
@@ -63,14 +65,16 @@ def _degree_needed(work: Patchwork, solution: Pieces, piece: Piece, error: float
 
 def _foretold(work: Patchwork, piece: Piece) -> list[Line]:
     walls = bool(work.equations.problem.cells.walls)
-    return [*boundary_layers(piece, work.partition, walls), *straight_fronts(piece)]
+    return [*(boundary_layers(piece, work.partition, walls) if work.gauge is None else ()), *straight_fronts(piece)]
 
 
 def _has_waves(piece: Piece) -> bool:
     """A small layer cannot follow even a wavelength or two, and so would tell nothing of a larger one."""
     assert piece.factor is not None
     own, _, _, laplacian = piece.factor.mix[:4, : piece.rows.inner]
-    return bool((own * laplacian * piece.polygon.diameter**2 > 100 * laplacian**2).any())
+    return piece.rows.equations.count == 1 and bool(
+        (own * laplacian * piece.polygon.diameter**2 > 100 * laplacian**2).any()
+    )
 
 
 def refine(work: Patchwork, solution: Pieces, excesses: np.ndarray, allowed: float, relative: float) -> bool:
@@ -79,7 +83,7 @@ def refine(work: Patchwork, solution: Pieces, excesses: np.ndarray, allowed: flo
     bar = min(max(0.3, excesses.max() / np.clip(3 / relative**0.5, 8, 300)), excesses.max())
     marked = {piece: excess for piece, excess in zip(work.pieces, excesses.tolist(), strict=True) if excess >= bar}
     recipe, before, to_halve = work.recipe, dict(work.levels), {}
-    first, last = recipe.first_level(len(work.pieces)), recipe.last_level(work.equations.harmonic)
+    first, last = work.first_level, recipe.last_level(work.equations.harmonic)
     for piece, excess in marked.items():
         degree = _degree_needed(work, solution, piece, excess * allowed, excess)
         larger = range(work.levels[piece.cell] + 1, last + 1)
@@ -89,6 +93,9 @@ def refine(work: Patchwork, solution: Pieces, excesses: np.ndarray, allowed: flo
             work.levels |= dict.fromkeys(cells, first)
         elif last == HARMONIC and len(marked) <= FEW:
             to_halve[piece] = HARMONIC
+        elif work.equations.count > 1:  # a round is dear, so halves must not fall behind their whole
+            sizes = range(first, last - 1)
+            to_halve[piece] = next((own for own in sizes if recipe.size(own).degree >= degree / HALVING), last - 1)
         else:  # halves that will be halved again need only show where
             scouting = degree > 1.5 * HALVING * recipe.size(first).degree and not _has_waves(piece)
             to_halve[piece] = min(first, 1) if scouting else first

@@ -15,17 +15,25 @@ SAFETY = 3.0  # the lift can triple a mismatch
 
 
 class Residuals(NamedTuple):
-    """Of K functions. Arrays are (pieces, K), or (K,).
+    """Of K functions. `errors` (pieces, fields, K) are local, and the fields lie between `lows` and `highs` there.
 
-    `errors` are local, in the units of u. `leaks` are the sources that the residuals amount to, which act from afar.
-    `works` are the residuals times u: the size of that on each segment, and its share of the sum over the insides.
+    `leaks` (pieces, K) are the sources that the residuals amount to, which act from afar. `works` are the residuals
+    times u: the size of that on each segment, and its share of the sum over the insides. `means` are those of the first
+    function's residuals, on each piece for each equation and each block.
     """
 
     errors: np.ndarray
+    lows: np.ndarray
+    highs: np.ndarray
     leaks: np.ndarray
     works: np.ndarray
-    peaks: np.ndarray
+    means: list[np.ndarray]
     loss: float
+
+    @property
+    def peaks(self) -> np.ndarray:
+        """(K,), of the first field."""
+        return np.asarray(np.maximum(self.highs, -self.lows)[:, 0].max(axis=0))
 
 
 class _Side(NamedTuple):
@@ -38,6 +46,8 @@ class _Side(NamedTuple):
     measure: np.ndarray
     partner: np.ndarray
     span: float
+    sizes: np.ndarray
+    place: int  # among the piece's means
 
 
 def _add(found: Residuals, block: Block, sides: list[_Side]) -> None:
@@ -47,15 +57,16 @@ def _add(found: Residuals, block: Block, sides: list[_Side]) -> None:
         residuals = residuals + (1 if block.kind == "flux" else -1) * other.residuals
         magnitudes = magnitudes + other.magnitudes if block.kind == "flux" else magnitudes
     if fixes_value := not own.flows.any():
-        errors, weights = np.abs(residuals).max(axis=1), own.measure
+        errors, weights = np.abs(residuals / own.magnitudes).max(axis=1), own.measure
     else:  # a flux may be infinite at a node, which has no length
         residuals, weights = np.where(own.measure > 0, residuals, 0), own.flows
         errors = 2 * np.abs(residuals / magnitudes) @ own.measure / block.length
     work = np.abs(np.where(own.measure > 0, residuals * own.partner, 0) @ weights)
+    found.means[own.piece][own.place] = np.where(own.measure > 0, residuals[0], 0) @ own.measure / own.measure.sum()
     for side in sides:
         # Of two neighbours, the one that has less of itself on the cut sees it more sharply.
         blame = min(side.span / max(own.span, other.span) * 1.5, 1) ** 6
-        found.errors[side.piece] = np.maximum(found.errors[side.piece], blame * errors)
+        found.errors[side.piece] = np.maximum(found.errors[side.piece], blame * side.sizes[:, None] * errors)
         found.leaks[side.piece] += 0 if fixes_value else residuals @ weights / len(sides)
         found.works[side.piece] += work / len(sides)
 
@@ -66,6 +77,8 @@ def _harm(work: Patchwork, piece: Piece, stiffnesses: dict[int, float]) -> float
     Along a thin piece it does more harm, unless a value or a stiff neighbour holds the piece from the side.
     """
     partition, slenderness = work.partition, piece.polygon.diameter / piece.polygon.width
+    if work.gauge is not None:
+        return 0.45 * max(1, slenderness / 9) ** 0.5
     held = sum(
         block.length
         for block in piece.rows.blocks
@@ -83,25 +96,33 @@ def fresh_residuals(work: Patchwork, weights: list[Tensor], numbers: Tensor) -> 
     """`numbers` (n, K, 1) are those of each function."""
     shape, loss = (len(work.pieces), weights[0].shape[1]), 0.0
     jumps = {*work.vertices.jumps, *work.equations.problem.cells.wells}
-    found = Residuals(np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape[1]), 0.0)
-    waiting: dict[tuple[int, int, str], _Side] = {}
+    count, strength = work.equations.count, 1.0 if work.strength is None else work.strength
+    found = Residuals(*np.zeros((3, shape[0], count, shape[1])), *np.zeros((2, *shape)), [], 0.0)
+    waiting: dict[tuple[int, int, int], _Side] = {}
     inner_works = np.zeros(shape)
     stiffnesses = {p.cell: p.factor.scales.k * p.polygon.width for p in work.pieces if p.factor}
     for i, (piece, own) in enumerate(zip(work.pieces, weights, strict=True)):
         rows = piece.fresh(work.partition, work.numbers, jumps)
         jets = piece.basis.jets(rows.points, work.equations.order, own, rows.slips)
-        residuals, u = rows.linearise(jets, numbers).residuals.numpy(), jets[0].numpy()
+        residuals, u = rows.linearise(jets, numbers, strength).residuals.numpy(), jets[0].numpy()
         scales, inner = (
-            piece.fresh_scales(rows, jets[:, 0], work.numbers, _harm(work, piece, stiffnesses)),
+            piece.fresh_scales(rows, jets[:, 0], work.numbers, work.gauge, _harm(work, piece, stiffnesses)),
             slice(0, rows.inner),
         )
-        squares = (residuals[:, inner] / scales.magnitudes[inner]) ** 2 @ rows.measure[inner]
-        found.errors[i] = np.maximum(found.errors[i], np.sqrt(squares / piece.polygon.area))
+        found.means.append(np.zeros(count + len(rows.blocks)))
+        for j, part in enumerate(rows.insides):
+            squares = (residuals[:, part] / scales.magnitudes[part]) ** 2 @ rows.measure[part] / piece.polygon.area
+            found.errors[i] = np.maximum(found.errors[i], scales.sizes[:, part.start, None] * np.sqrt(squares))
+            found.means[i][j] = residuals[0, part] @ rows.measure[part] / piece.polygon.area
         found.leaks[i] += residuals[:, inner] @ scales.flows[inner]
         inner_works[i] = (residuals * u)[:, inner] @ scales.flows[inner]
-        found.peaks[:] = np.maximum(found.peaks, np.abs(u).max(axis=1))
+        values = jets[
+            :: work.equations.order, :, inner if count > 1 else slice(None)
+        ].numpy()  # a pressure may have a pole
+        found.lows[i], found.highs[i] = values.min(axis=2), values.max(axis=2)
         loss += float(residuals[0, inner] ** 2 @ rows.measure[inner])
         flux = scales.k * (jets[1:3] * rows.place[6:, None]).sum(0).numpy()
+        places = {(block.segment, block.key[2]): count + j for j, block in enumerate(piece.rows.blocks)}
         for block in rows.blocks:
             flows, span = (
                 scales.flows[block.rows],
@@ -116,6 +137,8 @@ def fresh_residuals(work: Patchwork, weights: list[Tensor], numbers: Tensor) -> 
                 rows.measure[block.rows],
                 partner,
                 span,
+                scales.sizes[:, block.rows.start],
+                places[block.segment, block.key[2]],
             )
             if block.kind == "edge":
                 _add(found, block, [side])
@@ -123,7 +146,7 @@ def fresh_residuals(work: Patchwork, weights: list[Tensor], numbers: Tensor) -> 
                 waiting[block.key] = side
             else:
                 _add(found, block, [side, other])
-    found.works[:] += np.abs(inner_works.sum(axis=0)) * found.errors / found.errors.sum(axis=0).clip(1e-300)
+    found.works[:] += np.abs(inner_works.sum(axis=0)) * found.errors[:, 0] / found.errors[:, 0].sum(axis=0).clip(1e-300)
     return found._replace(loss=loss / work.equations.problem.domain.area)
 
 
@@ -169,7 +192,10 @@ def amplification(work: Patchwork, operator: Operator) -> float:
 
     With a maximum principle it is never that, and the `pollution` tells all.
     """
-    if _is_definite(work, operator):
+    if work.gauge is None and _is_definite(work, operator):
         return 1.0
     pairs = zip(work.pieces, operator.factors, operator.weakest(), strict=True)
-    return max(float(piece.samples(own).abs().max()) * factor.scales.k**0.5 for piece, factor, own in pairs)
+    return max(
+        float((piece.samples(own).abs().amax(dim=(1, 2)).numpy() / f.scales.sizes.max(axis=1)).max()) * f.scales.k**0.5
+        for piece, f, own in pairs
+    )

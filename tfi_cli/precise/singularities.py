@@ -13,16 +13,19 @@ from tfi_cli.geometry.curves import Arc
 from tfi_cli.geometry.partition import Partition, Segment
 from tfi_cli.geometry.polygon import cross, turn_between
 from tfi_cli.precise.equations import Equations, anchor_of, place_of
+from tfi_cli.precise.grading import REACH
 from tfi_cli.precise.rows import edge_place
-from tfi_cli.precise.vertices import HOLLOW, Vertices
+from tfi_cli.precise.system import SystemEquations
+from tfi_cli.precise.vertices import HOLLOW, Jumps, Vertices
+from tfi_cli.precise.wedges import Fan, system_exponents
 from tfi_cli.problem.cells import Cells
 from tfi_cli.problem.conditions import Periodic
 from tfi_cli.problem.start import data_size
 from tfi_cli.problem.statement import Problem
 
-Fan = list[tuple[int, Segment, Segment]]
-"""The cells around a vertex, each with its segments that leave and arrive."""
 CUSP = 1e-9  # the least angle
+LEFT_OUT = 0.02  # of its clearance: the radius about a vertex within which a field that is infinite there is not judged
+DEEPER = 6.0  # how much further pieces close in on a jump, whose errors would reach beyond that
 
 
 def _first_segments(cells: Cells) -> list[Segment]:
@@ -109,11 +112,11 @@ def _images(problem: Problem) -> Iterator[list[float]]:
                 yield [*image.tolist(), gap / 2]
 
 
-def _ends(equations: Equations, segments: list[Segment], end: int, numbers: Tensor) -> np.ndarray:
+def _ends(equations: Equations, partition: Partition, segments: list[Segment], end: int, numbers: Tensor) -> np.ndarray:
     """At one end of each segment of the boundary: the residual for a flat u, and its slopes by u and u_n."""
-    partition, found = equations.problem.cells.partition, np.zeros((len(segments), 3))
+    found = np.zeros((len(segments), 3))
     for i, segment in enumerate(segments):
-        form = equations.compiled(equations.residuals[partition.edges[segment]])
+        form = equations.compiled(equations.residuals[partition.edges[segment]][0])
         place = edge_place(equations, partition, segment, partition.at(segment)[end][None])
         flat = place.new_tensor([[equations.level], [0], [0]])
         value, slopes, _ = form(flat[form.channels], numbers, form.table_of(place.unbind()))
@@ -164,37 +167,70 @@ def _jumps(equations: Equations, numbers: Tensor, values: np.ndarray) -> np.ndar
     return gaps > noise * (data_size(member) + abs(equations.level) + (np.abs(values).max() if problem.sources else 0))
 
 
+def _one_field(
+    equations: Equations, pairs: list[tuple[Segment, Segment]], numbers: Tensor, partition: Partition
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """At each vertex of the boundary: the values (n, 2) that arrive and leave, whether they jump, and the length k / h
+    within which u adapts to a Robin edge.
+    """
+    ends = np.stack(
+        [_ends(equations, partition, [pair[end] for pair in pairs], end, numbers) for end in (0, 1)], axis=1
+    )
+    free = np.array([partition.edges[s] in equations.problem.fluxes for pair in pairs for s in pair], bool).reshape(
+        -1, 2
+    )
+    with np.errstate(all="ignore"):
+        films = np.where(free & (ends[..., 2] > 0), ends[..., 2] / np.abs(ends[..., 1]), np.inf)
+    values = np.where(free.any(axis=1, keepdims=True), 0, equations.level - ends[:, ::-1, 0])
+    return values, _jumps(equations, numbers, values), np.fmin.reduce(films, axis=1)
+
+
+def _scalar_exponents(equations: Equations, fans: list[Fan], numbers: Tensor) -> list[tuple[float, ...]]:
+    partition, found = equations.problem.cells.partition, []
+    anchors = np.reshape([anchor_of(partition.polygon(cell)) for fan in fans for cell, _, _ in fan], (-1, 2))
+    sites = partition.at([leaving[0] for fan in fans for _, leaving, _ in fan]).reshape(-1, 2)
+    media = iter(zip(*equations.media(place_of(sites, anchors, equations.material(anchors)), numbers), strict=True))
+    for fan in fans:
+        free = [partition.edges[s] in equations.problem.fluxes for s in (fan[0][1], fan[-1][2]) if s in partition.edges]
+        found.append(_exponents(partition, fan, [next(media) for _ in fan], free))
+    return found
+
+
 def find_vertices(equations: Equations, numbers: Tensor) -> Vertices:
     """Across a periodic edge a vertex has several nodes, and is listed once for each."""
     problem, partition = equations.problem, equations.problem.cells.partition
     fans = [partition.around(first) for first in _first_segments(problem.cells)]
     points = partition.at([fan[0][1][0] for fan in fans]).reshape(-1, 2)
-    anchors = np.reshape([anchor_of(partition.polygon(cell)) for fan in fans for cell, _, _ in fan], (-1, 2))
-    sites = partition.at([leaving[0] for fan in fans for _, leaving, _ in fan]).reshape(-1, 2)
-    media = iter(zip(*equations.media(place_of(sites, anchors, equations.material(anchors)), numbers), strict=True))
-
     pairs = [(fan[0][1], fan[-1][2]) for fan in fans if fan[0][1] in partition.edges]
-    ends = np.stack([_ends(equations, [pair[end] for pair in pairs], end, numbers) for end in (0, 1)], axis=1)
-    free = np.array([partition.edges[s] in problem.fluxes for pair in pairs for s in pair], bool).reshape(-1, 2)
     clearances = _clearances(problem.cells, points, fans) if fans else np.zeros(0)
-    with np.errstate(all="ignore"):  # u adapts to a Robin edge within k / h
-        films = np.where(free & (ends[..., 2] > 0), ends[..., 2] / np.abs(ends[..., 1]), np.inf)
-    clearances[: len(pairs)] = np.fmin(clearances[: len(pairs)], np.fmin.reduce(films, axis=1))
-    values = np.where(free.any(axis=1, keepdims=True), 0, equations.level - ends[..., 0])
-    jumping = _jumps(equations, numbers, values)
+    parts = [_one_field(own, pairs, numbers, partition) for own in equations.of_each_field]
+    values, jumping = np.hstack([part[0] for part in parts]), np.transpose([part[1] for part in parts])
+    values *= np.repeat(jumping, 2, axis=1)
+    if isinstance(equations, SystemEquations):
+        found_exponents = [system_exponents(equations, fan, numbers) for fan in fans]
+    else:
+        found_exponents = _scalar_exponents(equations, fans, numbers)
+        clearances[: len(pairs)] = np.fmin(clearances[: len(pairs)], parts[0][2])
 
+    left_out = []
     nodes: list[int] = []
     rows: list[int] = []
     ladders: list[tuple[float, ...]] = []
-    jumps: dict[int, tuple[float, float]] = {}
+    jumps: Jumps = {}
     wedges, curved = [], set()
     for i, fan in enumerate(fans):
-        ladder = _exponents(partition, fan, [next(media) for _ in fan], free[i].tolist() if i < len(pairs) else [])
-        own = list(dict.fromkeys(leaving[0] for _, leaving, _ in fan))
+        ladder, own = found_exponents[i], list(dict.fromkeys(leaving[0] for _, leaving, _ in fan))
+        if problem.system:
+            groups, ranks = problem.coupling.groups, problem.coupling.ranks
+            jumps_there = np.isin(groups, groups[jumping[i]]) if i < len(pairs) else np.zeros(len(groups), bool)
+            if fields := np.flatnonzero(jumps_there | (ranks >= min(ladder, default=2))).tolist():
+                left_out += [(point, LEFT_OUT * clearances[i], fields) for point in partition.at(own)]
+            if (jumps_there | (ranks > min(ladder, default=2)))[: len(problem.fields)].any():
+                clearances[i] *= LEFT_OUT / REACH / (DEEPER if jumps_there.any() else 1)
         nodes, rows, ladders = nodes + own, rows + [i] * len(own), ladders + [ladder] * len(own)
         wedges += [_wedge(partition, fan) if i < len(pairs) else (0, 2 * pi)] * len(own)
-        if i < len(pairs) and jumping[i]:
-            jumps |= dict.fromkeys(own, (float(values[i, 1]), float(values[i, 0])))
+        if i < len(pairs) and jumping[i].any():
+            jumps |= dict.fromkeys(own, tuple(values[i].tolist()))
         if any(segment in partition.bends for _, *pair in fan for segment in pair):
             curved.update(own)
     clearances = clearances[rows]
@@ -211,5 +247,6 @@ def find_vertices(equations: Equations, numbers: Tensor) -> Vertices:
         ladders,
         jumps,
         frozenset(curved),
+        left_out,
     )
     return found.with_spots([*_hollows(problem), *_images(problem)], HOLLOW)

@@ -2,17 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import inf
 from typing import Annotated, NamedTuple
 
 import numpy as np
 import torch
-from sympy import Expr
 
 from tfi_cli.ambient import machine_bytes
 from tfi_cli.errors import Positive, Range
 from tfi_cli.geometry.samplers import CornerGauss, Sampler
-from tfi_cli.problem.statement import Setting
-from tfi_cli.progress import Solved
 from tfi_cli.trial.functions import Transfinite, TrialKind
 from tfi_cli.trial.waves import Wide
 
@@ -28,8 +26,12 @@ class LeastSquares:
     """Gauss-Newton by QR. Refinement stops before it would pass either cap."""
 
     iterations: Annotated[int, Range(1, 1000)] = 40
-    max_seconds: Positive = 60.0
+    max_seconds: Positive | None = None
     max_megabytes: Annotated[float, Range(16)] = 8000.0
+
+    @property
+    def seconds(self) -> float:
+        return self.max_seconds or inf
 
     @property
     def memory(self) -> float:
@@ -60,7 +62,7 @@ class Size(NamedTuple):
 
 @dataclass(frozen=True)
 class Precise:
-    """The parts of the precise recipe. `measure` evaluates a constraint for a solution."""
+    """The parts of the precise recipe. `measure` evaluates a constraint, as `answers.outputs.evaluate` does."""
 
     kind: TrialKind
     wide: Wide
@@ -69,17 +71,17 @@ class Precise:
     tolerance: float
     seed: int
     device: torch.device
-    measure: Callable[[Expr, Solved, Setting], float] | None = None
+    measure: Callable[..., float] | None = None
 
     @property
     def ridge(self) -> float:
         """Times each column's norm. It keeps the weights, and so the rounding in u, small."""
         return max(2e-15, self.tolerance * 3e-5)
 
-    def first_level(self, pieces: int) -> int:
+    def first_level(self, pieces: int, fields: int = 1) -> int:
         """As the tolerance asks, unless so many pieces would take over half of the memory."""
-        wanted = 2 if self.tolerance > 3e-8 else 3
-        share = self.optimizer.memory / 2 / pieces
+        wanted = (2 if self.tolerance > 3e-8 else 3) - (fields > 1)
+        share = self.optimizer.memory / 2 / pieces / fields**2
         return next(
             (level for level in range(wanted, 0, -1) if self.wide.units or self.size(level).megabytes <= share), 0
         )

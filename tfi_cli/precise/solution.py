@@ -11,9 +11,10 @@ from tfi_cli.geometry.locate import Locator
 from tfi_cli.geometry.partition import Partition
 from tfi_cli.jet import Jet, Order
 from tfi_cli.precise.basis import Basis, Powers
-from tfi_cli.precise.equations import Equations
 from tfi_cli.precise.glue import Glue
 from tfi_cli.precise.patchwork import Patchwork
+from tfi_cli.precise.system import equations_of
+from tfi_cli.precise.vertices import Jumps
 from tfi_cli.problem.sources import jets_of
 from tfi_cli.problem.statement import Problem, Setting
 from tfi_cli.progress import State
@@ -24,8 +25,8 @@ BLOCK = 2**14  # points that are lifted at once
 
 @dataclass(frozen=True, eq=False)
 class Pieces:
-    """`weights` (len(basis), K) has a column for each mode. `jumps` has the two values at some nodes, and
-    `spots` the place and size of each peak that the pieces close in on.
+    """`weights` (fields x len(basis), K) has a column for each mode. `spots` has the place and size of each peak that
+    the pieces close in on, and `tilts` the gradient of each field's part in a free motion.
 
     Values are those of the lifted u. Derivatives are those of the layers: the lift is far below the tolerance, but
     its slope is not, beside a singular vertex.
@@ -36,12 +37,13 @@ class Pieces:
     partition: Partition
     bases: dict[int, Basis]
     weights: dict[int, Tensor]
-    jumps: dict[int, tuple[float, float]]
+    jumps: Jumps
     levels: list[int]
     spots: list[list[float]]
     unknowns: list[float]
     eigenvalues: list[float]
-    _glues: dict[int, Glue] = field(default_factory=dict)
+    tilts: list[list[float]] = field(default_factory=list)
+    _glues: dict[tuple[int, int], Glue] = field(default_factory=dict)
 
     @classmethod
     def of(cls, work: Patchwork, weights: list[Tensor], eigenvalues: list[float] | None = None) -> "Pieces":
@@ -69,37 +71,50 @@ class Pieces:
         cells, locator = self._locator
         return cells[locator(point[None])[0]]
 
-    def within(self, cell: int, points: Tensor, order: Order, modes: slice = slice(None)) -> Tensor:
-        """Jets (channels, K, M) of one piece's layer."""
-        return self.bases[cell].jets(points, order, self.weights[cell][:, modes])
+    def within(
+        self, cell: int, points: Tensor, order: Order, modes: slice = slice(None), field: int | None = None
+    ) -> Tensor:
+        """Jets (channels, K, M) of one piece's layer: for one field, or stacked for all."""
+        basis, own = self.bases[cell], slice(None) if field is None else slice(field, field + 1)
+        weights = self.weights[cell][:, modes]
+        jets = basis.jets(points, order, weights.reshape(-1, len(basis), weights.shape[1])[own].flatten(0, 1))
+        if self.tilts:
+            tilts, offsets = (
+                points.new_tensor(self.tilts[own]),
+                points - torch.from_numpy(self.problem.domain.bounds[0]),
+            )
+            jets += Jet.affine(tilts @ offsets.T, tilts, order).data.transpose(0, 1).flatten(0, 1)[:, None]
+        return jets
 
     def plain(self, points: Tensor, order: Order) -> Tensor:
-        """The same, with each point in its own piece."""
+        """The same for all fields, with each point in its own piece."""
         cells, locator = self._locator
-        jets = points.new_empty(order, self.weights[cells[0]].shape[1], len(points))
+        fields, modes = len(self.weights[cells[0]]) // len(self.bases[cells[0]]), self.weights[cells[0]].shape[1]
+        jets = points.new_empty(fields * order, modes, len(points))
         for i, rows in locator.groups(points.numpy()):
             jets[..., rows] = self.within(cells[i], points[rows], order)
         return jets
 
-    def _values(self, mode: int, cell: int, points: np.ndarray) -> np.ndarray:
-        return self.within(cell, torch.from_numpy(points), Order.VALUE, slice(mode, mode + 1))[0, 0].numpy()
+    def _values(self, mode: int, field: int, cell: int, points: np.ndarray) -> np.ndarray:
+        return self.within(cell, torch.from_numpy(points), Order.VALUE, slice(mode, mode + 1), field)[0, 0].numpy()
 
-    def noise(self, mode: int, cell: int) -> float:
+    def noise(self, mode: int, field: int, cell: int) -> float:
         """The rounding in a piece's values."""
-        polygon, weights = self.partition.polygon(cell), self.weights[cell][:, mode]
-        return float(
-            4e-16 * weights.abs().max() + weights[1:].norm() * (6e-16 + 2 * polygon.resolution / polygon.width)
+        polygon, weights = self.partition.polygon(cell), self.weights[cell][:, mode].split(len(self.bases[cell]))[field]
+        rounding = 4e-16 * weights.abs().max() + weights[1:].norm() * (6e-16 + 2 * polygon.resolution / polygon.width)
+        return float(rounding) + (
+            1e-15 * self.problem.domain.diameter * np.hypot(*self.tilts[field]) if self.tilts else 0
         )
 
-    def jet_in(self, cell: int, points: Tensor, order: Order, mode: int = 0) -> Tensor:
+    def jet_in(self, cell: int, points: Tensor, order: Order, mode: int = 0, field: int = 0) -> Tensor:
         """(channels, M), for points of one piece, without what is `known`."""
-        if mode not in self._glues:
-            equations = Equations(self.problem.at(self.unknown_values()))
-            plain, noise = partial(self._values, mode), partial(self.noise, mode)
-            self._glues[mode] = Glue(equations, self.kind, self.partition, plain, noise, self.jumps)
-        jets = self.within(cell, points, order, slice(mode, mode + 1))[:, 0]
+        if (mode, field) not in self._glues:
+            equations = equations_of(self.problem.at(self.unknown_values()))
+            plain, noise = partial(self._values, mode, field), partial(self.noise, mode, field)
+            self._glues[mode, field] = Glue.of(equations, field, self.kind, self.partition, plain, noise, self.jumps)
+        jets = self.within(cell, points, order, slice(mode, mode + 1), field)[:, 0]
         for block, values in zip(points.split(BLOCK), jets[0].split(BLOCK), strict=True):
-            values.copy_(self._glues[mode].values(cell, block, values))
+            values.copy_(self._glues[mode, field].values(cell, block, values))
         return jets
 
     def known(self, points: Tensor, order: Order) -> Tensor:
@@ -107,10 +122,12 @@ class Pieces:
         return jets_of(self.problem.at(self.unknown_values()).fundamental, points, order)
 
     @torch.no_grad()
-    def jet(self, points: Tensor, order: Order, setting: Setting, mode: int = 0, whole: bool = True) -> Jet:
+    def jet(
+        self, points: Tensor, order: Order, setting: Setting, mode: int = 0, field: int = 0, whole: bool = True
+    ) -> Jet:
         (cells, locator), jets = self._locator, points.new_empty(order, len(points))
         for i, rows in locator.groups(points.numpy()):
-            jets[:, rows] = self.jet_in(cells[i], points[rows], order, mode)
+            jets[:, rows] = self.jet_in(cells[i], points[rows], order, mode, field)
         return Jet(jets + self.known(points, order) if whole else jets)
 
     def pieces(self, setting: Setting) -> Partition:
@@ -120,7 +137,7 @@ class Pieces:
         return dict(zip(self.problem.unknowns, self.unknowns, strict=True))
 
     def sizes(self) -> dict[str, float]:
-        return {"pieces": len(self.bases), "columns": sum(map(len, self.bases.values()))}
+        return {"pieces": len(self.bases), "columns": sum(map(len, self.weights.values()))}
 
     def export(self) -> State:
         """The tables of all pieces are joined, since a file of thousands of tensors is slow."""
@@ -137,6 +154,7 @@ class Pieces:
             "spots": self.spots,
             "unknowns": self.unknowns,
             "eigenvalues": self.eigenvalues,
+            "tilts": self.tilts,
         }
 
     @classmethod
@@ -147,7 +165,7 @@ class Pieces:
             bases[cell], weights[cell] = Basis(centre[0], waves, Powers(origins, terms)), own
         if not problem.domain.contains(partition.at([a for a, _ in [*partition.edges, *partition.twins]])).all():
             raise ValueError("the pieces are those of another domain")
-        jumps = {node: (arriving, leaving) for node, arriving, leaving in state["jumps"]}
+        jumps = {node: tuple(values) for node, *values in state["jumps"]}
         return cls(
             problem,
             kind,
@@ -159,4 +177,5 @@ class Pieces:
             state["spots"],
             state["unknowns"],
             state["eigenvalues"],
+            state.get("tilts", []),
         )

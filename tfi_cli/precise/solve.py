@@ -21,18 +21,20 @@ MOST_POINTS = 1_000_000
 
 def check_precise(problem: Problem, recipe: Precise) -> None:
     for member in map(problem.at, problem.settings([0, 1])):
-        _, vertices, partition = first_layout(member)
+        (_, vertices, partition), fields = first_layout(member), len(member.equations)
         recipe.kind.lifting(member.domain.hull if member.domain.is_convex else Polygon(member.domain.vertices[:3]), ())
         if not isinstance(recipe.sampler, CornerGauss):
             sample(recipe.sampler, member.cells.partition.polygons()[0], recipe.seed)
-        for node, (arriving, leaving) in {} if getattr(recipe.kind, "jumps", True) else vertices.jumps.items():
+        for node, (arriving, leaving, *_) in {} if getattr(recipe.kind, "jumps", True) else vertices.jumps.items():
             raise InputError(
                 "boundary: the data jump from {:.15g} to {:.15g} at ({:.6g}, {:.6g}). Set trial.jumps=true.".format(
                     arriving, leaving, *partition.nodes[node]
                 )
             )
         if (
-            needed := (count := len(partition.cycles)) * recipe.size(recipe.first_level(count)).megabytes
+            needed := (count := len(partition.cycles))
+            * recipe.size(recipe.first_level(count, fields)).megabytes
+            * fields**2
         ) > recipe.optimizer.max_megabytes:
             raise InputError(
                 f"optimizer.max_megabytes: {recipe.optimizer.max_megabytes:g} is too little for the first "

@@ -10,6 +10,8 @@ import shapely
 
 from tfi_cli.geometry.polygon import Polygon
 
+Jumps = dict[int, tuple[float, ...]]
+"""At some nodes: for each field in turn, its value on the arriving and on the leaving edge."""
 PEAK, HOLLOW = -1, -2  # in place of a node: a peak of a formula, and a pole outside the domain or the material
 
 
@@ -18,7 +20,8 @@ class Vertices:
     """Each has a node, and looks into the domain from the direction `wedges[:, 0]` through the angle `wedges[:, 1]`.
 
     Within its `clearance`, u is a series in its `exponents`. `jumps` gives the jump of the values at some nodes,
-    and a curve leaves those that are `curved`.
+    and a curve leaves those that are `curved`. Within a radius of some points, some fields of a system are
+    `left_out` of the estimate.
     """
 
     nodes: list[int]
@@ -26,8 +29,9 @@ class Vertices:
     wedges: np.ndarray
     clearances: np.ndarray
     exponents: list[tuple[float, ...]]
-    jumps: dict[int, tuple[float, float]]
+    jumps: Jumps
     curved: frozenset[int]
+    left_out: list[tuple[np.ndarray, float, list[int]]]
 
     def with_spots(self, spots: list[list[float]], kind: int = PEAK) -> "Vertices":
         """A peak (x, y, size) has no node and no exponents, but from afar it is a singularity like any other."""
@@ -42,6 +46,7 @@ class Vertices:
             [*self.exponents, *[()] * count],
             self.jumps,
             self.curved,
+            self.left_out,
         )
 
     @cached_property

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import shapely
-from sympy import Expr
+from sympy import Basic, Expr
 
 from tfi_cli.formula.regions import Region
 from tfi_cli.formula.switches import SWITCHES
@@ -15,7 +16,7 @@ from tfi_cli.geometry.decompose import decompose
 from tfi_cli.geometry.domain import Domain
 from tfi_cli.geometry.partition import Partition, Segment
 from tfi_cli.geometry.polygon import near_segments
-from tfi_cli.problem.conditions import Condition, Flux, Value
+from tfi_cli.problem.conditions import Condition, formulas_of, rewritten
 from tfi_cli.problem.interfaces import formula_interfaces, formula_ovals, on_edge
 from tfi_cli.problem.periodic import join_periodic
 
@@ -87,9 +88,11 @@ def cut_into_cells(
 
     settled, breaks = list(conditions), {}
     for edge, condition in enumerate(conditions):
-        if isinstance(condition, Value | Flux) and condition.formula.has(*SWITCHES):
-            formula, places = on_edge(condition.formula, domain, edge)
-            settled[edge], breaks[edge] = type(condition)(formula), domain.rim(edge, np.array(places))[0]
+        if found := {own: on_edge(own, domain, edge) for own in formulas_of(condition) if own.has(*SWITCHES)}:
+            settled[edge] = rewritten(
+                condition, partial(Basic.xreplace, rule={own: new for own, (new, _) in found.items()})
+            )
+            breaks[edge] = domain.rim(edge, np.unique([t for _, places in found.values() for t in places]))[0]
     for segment, edge in list(partition.edges.items()):
         if edge in breaks:
             partition.insert_all(segment, breaks[edge])

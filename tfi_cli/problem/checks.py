@@ -21,6 +21,7 @@ from tfi_cli.problem.probes import Path, breaks_along, find_blow_up, fixed_parts
 from tfi_cli.problem.start import data_size
 from tfi_cli.problem.statement import Observations, Problem
 from tfi_cli.problem.structure import sampled, symmetric_parts
+from tfi_cli.problem.system_checks import check_balance, check_counts, check_freedom, check_modes, check_plate
 
 _ALONG = torch.linspace(0, 1, 513, dtype=torch.float64)
 
@@ -43,13 +44,17 @@ def _for_members(problem: Problem, test: Callable[[Problem, Problem], None]) -> 
 def check(problem: Problem) -> None:
     def test(member: Problem, moved: Problem) -> None:
         _check_regions(member)
-        _check_edges(member)
+        for own in member.components:
+            _check_edges(own)
         _check_axis(member)
         _check_sources(member, problem.data)
         _check_interior(member)
         check_continuity(moved)
+        if problem.system:
+            check_plate(member)
+            check_balance(member)
         if problem.modes:
-            _check_eigenproblem(member)
+            (check_modes if problem.system else _check_eigenproblem)(member)
 
     _check_symbols(problem)
     _for_members(problem, test)
@@ -58,15 +63,22 @@ def check(problem: Problem) -> None:
 def check_for_one_network(problem: Problem, ritz: bool) -> None:
     """One smooth function can do less than the pieces of the precise recipe."""
     remedy = "or use preset=precise."
-    if problem.constraints:
-        raise InputError(f"constraints: one smooth network takes none. Give u on an edge instead, {remedy}")
+    if problem.system and (ritz or problem.modes):
+        raise InputError(
+            f"pde: deep networks solve a system by collocation, and find no modes of one. Change it, {remedy}"
+        )
     if problem.sources:
         raise InputError(f"pde.equation: a deep network takes no delta. Spread the source over a small patch, {remedy}")
     if Periodic() in problem.conditions:
         raise InputError(f"boundary: a deep network takes no periodic edges. Give them other conditions, {remedy}")
+    if problem.constraints and (problem.parameters or problem.unknowns):
+        raise InputError(f"constraints: a deep network takes none with parameters or unknowns. Hold an edge, {remedy}")
+    if len(problem.equations) > len(problem.fields):
+        raise InputError(f"pde: a deep network takes no fourth order. Write it as two equations, {remedy}")
     for name in problem.bounds:
         raise InputError(f"unknowns.{name}: a deep network cannot keep to min and max. Remove them, {remedy}")
-    for (label, condition), name in product(zip(problem.labels, problem.conditions, strict=True), problem.unknowns):
+    edges = [pair for own in problem.components for pair in zip(own.labels, own.conditions, strict=True)]
+    for (label, condition), name in product(edges, problem.unknowns):
         if isinstance(condition, Value) and condition.formula.has(Symbol(name)):
             raise InputError(
                 f"boundary: the value on edge {label} holds the unknown {name}. "
@@ -74,12 +86,13 @@ def check_for_one_network(problem: Problem, ritz: bool) -> None:
             )
 
     def test(member: Problem, moved: Problem) -> None:
-        check_smooth_edges(member)
+        for own in member.components:
+            check_smooth_edges(own)
         if problem.parameters and not member.has_wachspress and any(loop.free_symbols for loop in problem.loops):
             raise InputError(
                 f"parameters: a deep network's shape may change only as a convex polygon. Sweep with -m, {remedy}"
             )
-        for part in () if ritz else moved.flux:
+        for part in () if ritz else (part for current in moved.currents for part in current):
             if (point := find_jump(moved, part, 2)) is not None:
                 raise InputError(
                     f"{equation_key(problem)}: a coefficient under div is discontinuous near {near(point)}, and one "
@@ -91,7 +104,9 @@ def check_for_one_network(problem: Problem, ritz: bool) -> None:
 
 
 def _check_symbols(problem: Problem) -> None:
-    if not problem.equation.has(*FIELD[1:]):
+    if problem.system:
+        check_counts(problem)
+    elif not problem.equation.has(*FIELD[1:]):
         lacks = "any derivative of u" if problem.equation.has(U) else "u"
         raise InputError(
             f"{equation_key(problem)}: {problem.equation} = 0 does not contain {lacks}, as -lap(u) = 1 does. "
@@ -102,6 +117,8 @@ def _check_symbols(problem: Problem) -> None:
         if not any(formula.has(Symbol(name)) for formula in formulas):
             raise InputError(f"parameters.{name} appears nowhere in the vertices, edges or equation. Use or remove it.")
     check_unknowns(problem)
+    if problem.system:
+        return check_freedom(problem)
     if problem.floating and not problem.constraints:
         raise InputError(
             "boundary: every edge prescribes only u_n or is periodic, so the problem fixes u only up to a constant. "
@@ -211,9 +228,9 @@ def _check_sources(problem: Problem, data: Observations | None) -> None:
 
 
 def _check_interior(problem: Problem) -> None:
-    parts = dict.fromkeys(fixed_parts(problem.equation), equation_key(problem))
+    parts = {part: equation_key(problem) for equation in problem.equations for part in fixed_parts(equation)}
     starts = fans(problem.cells.partition.polygons(), 4000).points
-    for part, key in (parts if problem.exact is None else {problem.exact: "exact"} | parts).items():
+    for part, key in (dict.fromkeys(problem.exacts, "exact") | parts).items():
         function, poles = of_position(part), problem.source_points[: len(problem.sources) * (key == "exact")]
         if (point := find_blow_up(function, problem.domain, starts, poles, problem.axis)) is not None:
             raise InputError(f"{key}: {str(part)[:80]} is not finite near {near(point)}. Change it, or the polygon.")

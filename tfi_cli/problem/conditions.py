@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 import torch
-from sympy import Expr
+from sympy import Expr, S
 from torch import Tensor
 
 from tfi_cli.formula.program import of_position
-from tfi_cli.formula.symbols import NORMAL, U_N, U_X, U_Y
+from tfi_cli.formula.symbols import BY_NORMAL, EVERY, FIELDS, NORMAL
 from tfi_cli.geometry.polygon import Edges, like
 
 EdgeData = dict[int, Callable[[Tensor], Tensor]]
@@ -76,9 +76,9 @@ class Flux:
     formula: Expr
 
     @property
-    def residual(self) -> Expr:
+    def residuals(self) -> tuple[Expr]:
         """In the gradient and the NORMAL."""
-        return self.formula.xreplace({U_N: NORMAL[0] * U_X + NORMAL[1] * U_Y})
+        return (self.formula.xreplace(BY_NORMAL),)
 
 
 @dataclass(frozen=True)
@@ -86,4 +86,37 @@ class Periodic:
     """The edge is one with another, which is a translation of it."""
 
 
-Condition = Value | Samples | Given | Flux | Periodic
+@dataclass(frozen=True)
+class Mixed:
+    """Each of the `formulas` is 0. They hold any fields of a system, their derivatives and the NORMAL."""
+
+    formulas: tuple[Expr, ...]
+
+    def _prescribing(self, field: int) -> Expr | None:
+        symbol = FIELDS[field].value
+        alone = (own for own in self.formulas if own.free_symbols & {*EVERY, *NORMAL} == {symbol})
+        return next((own for own in alone if not own.diff(symbol).has(symbol)), None)
+
+    def value_of(self, field: int) -> Expr | None:
+        """What one of them prescribes."""
+        formula, symbol = self._prescribing(field), FIELDS[field].value
+        return None if formula is None else -formula.xreplace({symbol: S.Zero}) / formula.diff(symbol)
+
+    @cached_property
+    def residuals(self) -> tuple[Expr, ...]:
+        """Those that prescribe no value."""
+        values = list(map(self._prescribing, range(len(FIELDS))))
+        return tuple(own for own in self.formulas if own not in values)
+
+
+Condition = Value | Samples | Given | Flux | Periodic | Mixed
+
+
+def formulas_of(condition: Condition) -> tuple[Expr, ...]:
+    return (condition.formula,) if isinstance(condition, Value | Flux) else getattr(condition, "formulas", ())
+
+
+def rewritten(condition: Condition, change: Callable[[Expr], Expr]) -> Condition:
+    if isinstance(condition, Value | Flux):
+        return type(condition)(change(condition.formula))
+    return Mixed(tuple(map(change, condition.formulas))) if isinstance(condition, Mixed) else condition

@@ -12,13 +12,13 @@ from tfi_cli.errors import InputError
 from tfi_cli.formula.program import of_position
 from tfi_cli.formula.regions import Region
 from tfi_cli.formula.switches import is_drawn, is_spatial, margin
-from tfi_cli.formula.symbols import EIGENVALUE, U_X, U_Y, Step, U, X, Y
+from tfi_cli.formula.symbols import EIGENVALUE, SOME_STATE, U_X, U_Y, Step, U, X, Y
 from tfi_cli.geometry.mesh import fans
 from tfi_cli.problem.probes import chords, climb, find_breaks
 from tfi_cli.problem.statement import Problem
 from tfi_cli.problem.structure import sampled
 
-_STATE = {U: sympy.Float(0.71), U_X: sympy.Float(0.37), U_Y: sympy.Float(0.53), EIGENVALUE: sympy.S.One}
+_STATE = SOME_STATE | {U: sympy.Float(0.71), U_X: sympy.Float(0.37), U_Y: sympy.Float(0.53), EIGENVALUE: sympy.S.One}
 
 
 def near(point: Tensor) -> str:
@@ -26,7 +26,7 @@ def near(point: Tensor) -> str:
 
 
 def equation_key(problem: Problem) -> str:
-    return "pde.equation" if problem.energy is None else "pde.energy"
+    return "pde.equations" if len(problem.fields) > 1 else "pde.equation" if problem.energy is None else "pde.energy"
 
 
 def _crossings(problem: Problem, switches: list[Expr]) -> tuple[Tensor, Tensor]:
@@ -77,7 +77,7 @@ def check_continuity(problem: Problem) -> None:
     for expression in dict.fromkeys(problem.differentiated):
         if (point := find_jump(problem, expression, 6)) is not None:
             raise InputError(f"{key}: what stands under grad or lap is discontinuous near {near(point)}. {smooth}")
-    for expression in problem.flux:
+    for expression in (part for current in problem.currents for part in current):
         if (point := _find_curved_jump(problem, expression)) is not None:
             raise InputError(
                 f"{key}: a coefficient under div is discontinuous near {near(point)}, across a curve. "

@@ -1,6 +1,6 @@
 """Pointwise expressions in u and its derivatives, compiled together with their linearisation."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from sympy import Expr, Symbol
 from torch import Tensor
 
 from tfi_cli.formula.program import Program, hoist
-from tfi_cli.formula.symbols import CHANNELS, LAP_U, PLACE, U_XX, U_YY, X
+from tfi_cli.formula.symbols import FIELDS, PLACE, X
 from tfi_cli.geometry.polygon import like
 from tfi_cli.jet import Order
 
@@ -25,8 +25,28 @@ def vanishes(expression: Expr) -> bool:
 
 def in_channels(expression: Expr) -> Expr:
     """Write u_yy as lap u - u_xx, and drop u_xx if it cancels, so that jets need not carry the Hessian."""
-    expression = expression.xreplace({U_YY: LAP_U - U_XX})
-    return expression.xreplace({U_XX: sympy.S.Zero}) if vanishes(expression.diff(U_XX)) else expression
+    for field in (field for field in FIELDS if expression.has(field.xx, field.yy)):
+        expression = expression.xreplace({field.yy: field.lap - field.xx})
+        expression = (
+            expression.xreplace({field.xx: sympy.S.Zero}) if vanishes(expression.diff(field.xx)) else expression
+        )
+    return expression
+
+
+def channels_in(expression: Expr) -> list[tuple[int, int]]:
+    """The field and the channel of each symbol of a jet that it holds."""
+    held = expression.free_symbols
+    return [(j, i) for j, field in enumerate(FIELDS) for i, symbol in enumerate(field.channels) if symbol in held]
+
+
+def orders_needed(*expressions: Expr) -> dict[int, Order]:
+    """For each field that they hold, in channels, the order of its jet."""
+    pairs = sorted({pair for expression in expressions for pair in channels_in(expression)})
+    return {j: Order.covering([i]) for j, i in pairs}
+
+
+def channels_of(orders: Mapping[int, Order]) -> list[Symbol]:
+    return [symbol for j, order in orders.items() for symbol in FIELDS[j].channels[:order]]
 
 
 class Linearisation(NamedTuple):
@@ -40,15 +60,20 @@ class Form:
 
     def __init__(self, expression: Expr, unknowns: tuple[str, ...]) -> None:
         expression = in_channels(expression)
-        self.channels = [i for i, symbol in enumerate(CHANNELS) if expression.has(symbol)] or [0]
+        pairs = channels_in(expression) or [(0, 0)]
+        self.fields, self.channels = [j for j, _ in pairs], [i for _, i in pairs]
         self.order = Order.covering(self.channels)
-        field = [CHANNELS[i] for i in self.channels]
+        field = [FIELDS[j].channels[i] for j, i in pairs]
         varying = [*field, *map(Symbol, unknowns)]
         slopes = [expression.diff(symbol) for symbol in varying]
         self.linear = not any(slope.has(*varying) for slope in slopes)
         outputs, self.fixed = hoist([expression, *slopes], varying)
         self._tabulate = Program([X, *self.fixed], PLACE)
         self._evaluate = Program(outputs, [*varying, *self.fixed.values()])
+
+    def places(self, order: int) -> list[int]:
+        """Of its channels, among the stacked jets of all fields."""
+        return [j * order + i for j, i in zip(self.fields, self.channels, strict=True)]
 
     def table(self, points: Tensor, observed: Tensor | None = None, normals: np.ndarray | None = None) -> Tensor:
         """(parts, M), for points (M, 2) with their observed values and their normals."""

@@ -9,7 +9,7 @@ from sympy import Expr, Symbol
 
 from tfi_cli.errors import InputError
 from tfi_cli.formula.program import of_position
-from tfi_cli.formula.symbols import FIELD, U_N, Step
+from tfi_cli.formula.symbols import EVERY, SOME_STATE, U_N, Step
 from tfi_cli.problem.forms import vanishes
 from tfi_cli.problem.probes import chords, find_breaks
 from tfi_cli.problem.statement import Problem
@@ -31,7 +31,7 @@ def amplitudes(problem: Problem) -> np.ndarray:
     """Which unknowns only scale a source or a value."""
     formulas, symbols = problem.formulas, map(Symbol, problem.unknowns)
     formulas = [*formulas, problem.fundamental]
-    return np.array([not any(formula.diff(a).has(a, *FIELD, U_N) for formula in formulas) for a in symbols])
+    return np.array([not any(formula.diff(a).has(a, *EVERY, U_N) for formula in formulas) for a in symbols])
 
 
 def check_unknowns(problem: Problem) -> None:
@@ -46,7 +46,9 @@ def check_unknowns(problem: Problem) -> None:
             )
     factors = [a for a in map(Symbol, problem.unknowns) if problem.equation.has(a) and problem.equation.diff(a, 2) == 0]
     loaded = problem.equation + sum(source.strength * Symbol(f"source {i}") for i, source in enumerate(problem.sources))
-    involved = [formula for formula in [loaded, *problem.flux, *problem.edge_formulas] if formula.has(*factors)]
+    involved = [
+        formula for formula in [loaded, *problem.inner_formulas[1:], *problem.edge_formulas] if formula.has(*factors)
+    ]
     if factors and all(vanishes(sum(a * formula.diff(a) for a in factors) - formula) for formula in involved):
         raise InputError(
             f"unknowns: multiplying {' and '.join(map(str, factors))} by any one number leaves the problem as it is, "
@@ -64,13 +66,13 @@ def _moves_a_jump(problem: Problem, unknown: Symbol) -> bool:
     """Whether the two sides of a switch that holds the unknown differ where it switches."""
     setting = problem.settings([0.5])[0]
     member = problem.at(setting)
-    state = {symbol: sympy.Float(0.37 + i / 10) for i, symbol in enumerate([*FIELD, U_N])}
+    state = dict(SOME_STATE)
     state |= {Symbol(name): sympy.Float(start + 1e-3 * (start == 0)) for name, start in problem.unknowns.items()}
 
     def side(switch: Expr, value: int) -> Expr:
-        return member.equation.xreplace({switch: sympy.S(value)}).xreplace(state)
+        return sympy.Add(*member.equations).xreplace({switch: sympy.S(value)}).xreplace(state)
 
-    for switch in (switch for switch in member.equation.atoms(Step) if switch.has(unknown)):
+    for switch in (switch for switch in sympy.Add(*member.equations).atoms(Step) if switch.has(unknown)):
         gap = side(switch, 1) - side(switch, 0)
         size = sampled(member, gap).nan_to_num(0, 0, 0).abs().max()
         places = [b.point for b in find_breaks(of_position(switch.xreplace(state)), *chords(member.domain.hull), 0.1)]

@@ -11,7 +11,7 @@ from sympy import Expr
 from torch import Tensor
 
 from tfi_cli.formula.program import hoist
-from tfi_cli.formula.symbols import EIGENVALUE, FIELD, U_N
+from tfi_cli.formula.symbols import EIGENVALUE, EVERY, U_N
 from tfi_cli.geometry.domain import Domain
 from tfi_cli.geometry.polygon import Polygon
 
@@ -28,7 +28,7 @@ class Break(NamedTuple):
 
 def fixed_parts(expression: Expr) -> list[Expr]:
     """The largest parts that do not depend on u, and any constant that is no real number."""
-    parts = list(hoist([expression], [*FIELD, U_N, EIGENVALUE])[1])
+    parts = list(hoist([expression], [*EVERY, U_N, EIGENVALUE])[1])
     return parts + [atom for atom in (sympy.zoo, sympy.nan, sympy.I, sympy.oo, -sympy.oo) if expression.has(atom)]
 
 

@@ -11,12 +11,12 @@ from sympy import Expr, Symbol
 from torch import Tensor
 
 from tfi_cli.formula.program import Program
-from tfi_cli.formula.symbols import EIGENVALUE, FIELD, SECOND, U_N, U, X, Y
+from tfi_cli.formula.symbols import EIGENVALUE, EVERY, FIELDS, U_N, U, X, Y
 from tfi_cli.geometry.mesh import fans
 from tfi_cli.problem.conditions import Flux
 from tfi_cli.problem.statement import Problem
 
-_SLOPES = dict.fromkeys([*FIELD[1:], U_N, EIGENVALUE], sympy.Float(0.37))
+_SLOPES = dict.fromkeys([*EVERY[1:], U_N, EIGENVALUE], sympy.Float(0.37))
 
 
 def _film(flux: Flux) -> Expr:
@@ -73,8 +73,12 @@ class Signs:
     def of(cls, problem: Problem) -> "Signs":
         unknowns = list(map(Symbol, problem.unknowns))
         inside = torch.tensor(fans(problem.cells.partition.polygons(), 400).points)
-        xx, xy, yy = (problem.equation.diff(symbol) for symbol in SECOND)
-        parts = [(xx, inside, False), (yy, inside, False), (xx * yy - xy**2 / 4, inside, False)]
+        parts = []
+        for j in problem.coupling.second_order if problem.system else [0]:
+            xx, xy, yy = map(
+                problem.equations[problem.coupling.owners[j] if problem.system else 0].diff, FIELDS[j][3:6]
+            )
+            parts += [(xx, inside, False), (yy, inside, False), (xx * yy - xy**2 / 4, inside, False)]
         for flux, edges in _edges_by_flux(problem).items():
             rim = _just_inside(problem, edges)
             parts += [(flux.formula.diff(U_N), rim, False), (_film(flux), rim, True)]

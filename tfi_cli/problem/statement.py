@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import sympy
@@ -16,14 +17,26 @@ from tfi_cli.errors import InputError, suggest
 from tfi_cli.formula.program import Program
 from tfi_cli.formula.regions import Region
 from tfi_cli.formula.shapes import Loop, Vertices, divided, shape_of
-from tfi_cli.formula.symbols import EIGENVALUE, FIELD, SECOND, U_X, U_Y, U, X, Y
+from tfi_cli.formula.symbols import EIGENVALUE, EVERY_SECOND, FIELD, SECOND, U_N, U_X, U_Y, U, X, Y
 from tfi_cli.formula.tabulated import Sampled
 from tfi_cli.geometry.corner import Corner
 from tfi_cli.geometry.domain import Domain
 from tfi_cli.geometry.outline import MAX_CONVEX, checked_domain
 from tfi_cli.geometry.polygon import Polygon
 from tfi_cli.problem.cells import Cells, cut_into_cells
-from tfi_cli.problem.conditions import Condition, EdgeData, Flux, Periodic, Samples, Value
+from tfi_cli.problem.conditions import (
+    Condition,
+    EdgeData,
+    Flux,
+    Mixed,
+    Periodic,
+    Samples,
+    Value,
+    formulas_of,
+    rewritten,
+)
+from tfi_cli.problem.coupling import Coupling
+from tfi_cli.problem.freedom import free_motions
 from tfi_cli.problem.periodic import paired
 from tfi_cli.problem.sources import Source, fundamental_solution
 
@@ -43,6 +56,11 @@ class Observations:
     weight: float | None
     sigma: np.ndarray | None = None
     row: Callable[[int], str] = str  # how a message names one
+    fields: np.ndarray | None = None  # of a system: which one each value is of
+
+    def of_fields(self, values: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """From the values (fields, ..., rows) of all fields, those that were measured."""
+        return values[0] if self.fields is None else np.choose(self.fields[rows], values)
 
     def groups(self) -> list[tuple[Setting, np.ndarray]]:
         return group_by_setting(self.settings, len(self.values))
@@ -68,6 +86,31 @@ def _domain(loops: tuple[Loop, ...], holes: tuple[str, ...], labels: tuple[int |
     return checked_domain(list(map(shape_of, loops)), list(holes), labels)
 
 
+class Vector(NamedTuple):
+    """Two `fields` that make a displacement or a velocity, and the name of what their figure is coloured by."""
+
+    kind: str
+    fields: tuple[int, int]
+    colour: str | None
+
+
+@dataclass(frozen=True)
+class System:
+    """An equation for each field, what each takes the divergence of, and any `exact` solution and `guess` for each.
+
+    Fields beyond those that the user named stand for second derivatives.
+    """
+
+    equations: tuple[Expr, ...]
+    currents: tuple[tuple[Expr, Expr], ...]
+    exact: tuple[Expr, ...] = ()
+    guess: tuple[Expr, ...] = ()
+
+    def rewritten(self, change: Callable[[Expr], Expr]) -> System:
+        equations, exact, guess = (tuple(map(change, own)) for own in (self.equations, self.exact, self.guess))
+        return System(equations, tuple((change(x), change(y)) for x, y in self.currents), exact, guess)
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """`equation` = 0 in the domain, with a condition on each edge.
@@ -76,6 +119,8 @@ class Problem:
     that leave them. `names` lists edges. `differentiated` holds what the equation takes the gradient of, and `flux`
     what it takes the divergence of; both it and the equation carry the factor `radius`, if they are axisymmetric. Point
     `sources` stand apart from the equation. A problem with `parameters` is a family; `at` picks one member.
+
+    In a `system`, every condition is Mixed or Periodic, and `equation`, `flux`, `exact` and `guess` are its first.
     """
 
     loops: tuple[Loop, ...]
@@ -94,6 +139,9 @@ class Problem:
     names: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     regions: Region | None = None
     flux: tuple[Expr, Expr] = (U_X, U_Y)
+    system: System | None = None
+    definitions: Mapping[str, Expr] = field(default_factory=dict)  # those that vary with the fields inside the domain
+    vector: Vector | None = None
     radius: Symbol | None = None
     sources: tuple[Source, ...] = ()
     units: str | None = None  # as a drawing declares them
@@ -131,7 +179,9 @@ class Problem:
             self,
             loops=tuple(loop.xreplace(numbers) if loop.free_symbols else loop for loop in self.loops),
             sources=tuple(source.xreplace(numbers) for source in self.sources),
-            conditions=tuple(type(c)(fix(c.formula)) if isinstance(c, Value | Flux) else c for c in self.conditions),
+            conditions=tuple(rewritten(condition, fix) for condition in self.conditions),
+            system=self.system and self.system.rewritten(fix),
+            definitions={name: fix(formula) for name, formula in self.definitions.items()},
             equation=fix(self.equation),
             energy=fix(self.energy),
             exact=fix(self.exact),
@@ -180,7 +230,61 @@ class Problem:
     @property
     def formulas(self) -> list[Expr]:
         """All that the solution depends on, apart from the shape."""
-        return [self.equation, *self.flux, *self.edge_formulas, *(part for source in self.sources for part in source)]
+        return [*self.inner_formulas, *self.edge_formulas, *(part for source in self.sources for part in source)]
+
+    @property
+    def equations(self) -> tuple[Expr, ...]:
+        return self.system.equations if self.system else (self.equation,)
+
+    @property
+    def currents(self) -> tuple[tuple[Expr, Expr], ...]:
+        return self.system.currents if self.system else (self.flux,)
+
+    @property
+    def exacts(self) -> tuple[Expr, ...]:
+        return self.system.exact if self.system else (self.exact,) * (self.exact is not None)
+
+    @property
+    def guesses(self) -> tuple[Expr, ...]:
+        return self.system.guess if self.system else (self.guess,) * (self.guess is not None)
+
+    @property
+    def inner_formulas(self) -> list[Expr]:
+        return [*self.equations, *(part for current in self.currents for part in current)]
+
+    @property
+    def pointwise(self) -> dict[str, Expr]:
+        """The definitions that a solution can give at a point. A family has no second derivatives."""
+        return {n: own for n, own in self.definitions.items() if not (self.parameters and own.has(*EVERY_SECOND))}
+
+    @cached_property
+    def coupling(self) -> Coupling:
+        conditions = [formulas_of(condition) for condition in dict.fromkeys(self.conditions)]
+        return Coupling.of(self.equations, conditions, len(self.equations) - len(self.fields))
+
+    @cached_property
+    def components(self) -> list[Problem]:
+        """For each field, a problem of one field with the same shape and the values that its edges prescribe."""
+        if self.system is None:
+            return [self]
+
+        def own(condition: Condition, field: int) -> Condition:
+            if not isinstance(condition, Mixed):
+                return condition
+            return Flux(U_N) if (value := condition.value_of(field)) is None else Value(value)
+
+        plain = replace(self, system=None, equation=SECOND[0] + SECOND[2], flux=(U_X, U_Y), modes=None)
+        plain = replace(plain, exact=None, guess=None, definitions={}, outputs={}, constraints=())
+        return [
+            replace(plain, conditions=tuple(own(c, j) for c in self.conditions)) for j in range(len(self.equations))
+        ]
+
+    @cached_property
+    def freedoms(self) -> np.ndarray:
+        """As `free_motions` gives them."""
+        if self.system is None or self.modes:
+            return np.eye(3)[: int(self.floating), None].repeat(len(self.equations), axis=1)
+        return free_motions(self.at({**self.typical_setting(), **self.unknowns}))
 
     @cached_property
     def domain(self) -> Domain:
@@ -211,10 +315,9 @@ class Problem:
 
     @cached_property
     def cells(self) -> Cells:
-        formulas = [self.equation, *self.flux]
         fixed = np.array([source.is_fixed for source in self.sources], dtype=bool)
         sources = self.source_points[fixed & self.sources_leave_a_trace]
-        return cut_into_cells(self.domain, formulas, self.conditions, self.regions, self.periods, sources)
+        return cut_into_cells(self.domain, self.inner_formulas, self.conditions, self.regions, self.periods, sources)
 
     @cached_property
     def sources_leave_a_trace(self) -> bool:
@@ -256,7 +359,9 @@ class Problem:
 
     @cached_property
     def dirichlet(self) -> EdgeData:
-        return {i: c.on(self.domain, i) for i, c in enumerate(self.conditions) if not isinstance(c, Flux | Periodic)}
+        return {
+            i: c.on(self.domain, i) for i, c in enumerate(self.conditions) if not isinstance(c, Flux | Periodic | Mixed)
+        }
 
     @cached_property
     def corners(self) -> list[Corner]:
@@ -279,18 +384,26 @@ class Problem:
     def fluxes(self) -> dict[int, Flux]:
         return {i: c for i, c in enumerate(self.conditions) if isinstance(c, Flux)}
 
+    @cached_property
+    def rim_residuals(self) -> list[tuple[int, Expr]]:
+        """Each condition that no lifting meets, with its edge."""
+        edges = [(edge, c) for edge, c in enumerate(self.conditions) if isinstance(c, Flux | Mixed)]
+        return [(edge, residual) for edge, condition in edges for residual in condition.residuals]
+
     @property
     def edge_formulas(self) -> list[Expr]:
-        return list(dict.fromkeys(c.formula for c in self.conditions if isinstance(c, Value | Flux)))
+        return list(dict.fromkeys(formula for c in self.conditions for formula in formulas_of(c)))
 
     @cached_property
     def floating(self) -> bool:
         """Whether adding a constant to a solution gives another."""
         formulas = [self.equation, *self.flux, *self.edge_formulas]
-        return all(isinstance(c, Flux | Periodic) for c in self.conditions) and not any(
-            formula.has(U) for formula in formulas
+        return (
+            not self.system
+            and all(isinstance(c, Flux | Periodic) for c in self.conditions)
+            and not any(formula.has(U) for formula in formulas)
         )
 
     @property
     def second_order(self) -> bool:
-        return bool(self.equation.has(*SECOND))
+        return bool(self.system or self.equation.has(*SECOND))

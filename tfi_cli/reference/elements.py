@@ -22,6 +22,7 @@ from tfi_cli.trial.interpolant import find_jumps
 def solvable_parts(problem: Problem) -> Linear | None:
     if (
         not problem.has_wachspress
+        or problem.system
         or problem.sources
         or problem.periods
         or problem.axis

@@ -51,9 +51,9 @@ def _edges(axes: Any, member: Problem) -> list[Any]:
         handles.append(
             axes.add_collection(LineCollection([ends[i] for i in edges], colors=colour, linewidths=4, label=name))
         )
-    if member.fluxes:
+    if free := [ends[edge] for edge in dict(member.rim_residuals)]:
         style: dict[str, Any] = {"colors": "C3", "linestyles": "--", "linewidths": 2, "label": "flux edge"}
-        handles.append(axes.add_collection(LineCollection([ends[i] for i in member.fluxes], **style)))
+        handles.append(axes.add_collection(LineCollection(free, **style)))
     if periodic := [ends[edge] for pair in member.periods for edge in pair]:
         style = {"colors": "C4", "linestyles": ":", "linewidths": 3, "label": "periodic edge"}
         handles.append(axes.add_collection(LineCollection(periodic, **style)))
@@ -84,7 +84,7 @@ def drawing(member: Problem, pieces: list[Polygon], groups: dict[str, np.ndarray
     regions = 0 if member.regions is None else len(member.regions.shapes)
     entries = (
         len(groups)
-        + sum(map(bool, [pieces, member.fluxes, member.periods, member.sources]))
+        + sum(map(bool, [pieces, member.rim_residuals, member.periods, member.sources]))
         + min(regions, MOST_NAMES)
         + min(len(member.names), MOST_NAMES)
     )

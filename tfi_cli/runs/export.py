@@ -1,7 +1,7 @@
-"""Writing predictions that arrive in blocks of rows (x, y, u, u_x, u_y)."""
+"""Writing predictions that arrive in blocks of rows (x, y, u, u_x, u_y, ...)."""
 
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, TextIO
@@ -10,35 +10,36 @@ import numpy as np
 
 from tfi_cli.errors import InputError
 from tfi_cli.geometry.domain import Domain
+from tfi_cli.problem.statement import Problem, Vector
 from tfi_cli.runs.atomic import replacing
 from tfi_cli.runs.decimals import csv_lines
 
-WIDTH, SUFFIXES = 5, (".csv", ".npz", ".vtu")
+SUFFIXES = (".csv", ".npz", ".vtu")
 Grid = tuple[int, Domain]
 """The number of points along each side of a domain's bounding box."""
 HELD_BYTES = 2**26  # of rows that wait in memory; more wait in a temporary file
 
 
-def _columns(field: str) -> list[str]:
-    return ["x", "y", field, f"{field}_x", f"{field}_y"]
+def columns_of(problem: Problem) -> list[str]:
+    return ["x", "y", *(name + end for name in problem.fields for end in ("", "_x", "_y"))]
 
 
-def write_csv(blocks: Iterable[np.ndarray], file: TextIO, field: str = "u") -> None:
+def write_csv(blocks: Iterable[np.ndarray], file: TextIO, columns: Sequence[str]) -> None:
     """Each number is the shortest text that reads back to the same float64."""
-    header = ",".join(_columns(field)) + "\n"
+    header = ",".join(columns) + "\n"
     for block in blocks:
         file.write(header + csv_lines(block))
         header = ""
 
 
-def print_csv(blocks: Iterable[np.ndarray], file: TextIO, field: str = "u") -> None:
+def print_csv(blocks: Iterable[np.ndarray], file: TextIO, columns: Sequence[str]) -> None:
     """What is printed cannot be taken back, so nothing is until the last block has come without a fault."""
     with tempfile.SpooledTemporaryFile(HELD_BYTES) as spool:
         for block in blocks:
             spool.write(block.tobytes())
         spool.seek(0)
-        chunks = iter(partial(spool.read, 2**14 * 8 * WIDTH), b"")
-        write_csv((np.frombuffer(chunk).reshape(-1, WIDTH) for chunk in chunks), file, field)
+        chunks = iter(partial(spool.read, 2**14 * 8 * len(columns)), b"")
+        write_csv((np.frombuffer(chunk).reshape(-1, len(columns)) for chunk in chunks), file, columns)
 
 
 def _lattice_cells(rows: np.ndarray, grid: Grid) -> np.ndarray:
@@ -53,16 +54,25 @@ def _lattice_cells(rows: np.ndarray, grid: Grid) -> np.ndarray:
     return cells[domain.covers(rows[:, :2][cells])]
 
 
-def _write_vtu(rows: np.ndarray, path: Path, grid: Grid | None, field: str) -> None:
+def _write_vtu(rows: np.ndarray, path: Path, grid: Grid | None, columns: Sequence[str], vector: Vector | None) -> None:
     import meshio
 
     squares = _lattice_cells(rows, grid) if grid else ()
     cells = ("quad", squares) if len(squares) else ("vertex", np.arange(len(rows))[:, None])
-    data = {name: np.ascontiguousarray(column) for name, column in zip(_columns(field)[2:], rows.T[2:], strict=True)}
+    data = {name: np.ascontiguousarray(column) for name, column in zip(columns[2:], rows.T[2:], strict=True)}
+    if vector is not None:
+        data.setdefault(vector.kind, np.pad(rows[:, [2 + 3 * j for j in vector.fields]], [(0, 0), (0, 1)]))
     meshio.Mesh(np.pad(rows[:, :2], [(0, 0), (0, 1)]), [cells], point_data=data).write(path, "vtu")
 
 
-def export(blocks: Iterable[np.ndarray], path: Path, grid: Grid | None, overwrite: bool, field: str = "u") -> None:
+def export(
+    blocks: Iterable[np.ndarray],
+    path: Path,
+    grid: Grid | None,
+    overwrite: bool,
+    columns: Sequence[str],
+    vector: Vector | None,
+) -> None:
     suffix = path.suffix.lower()
     if suffix not in SUFFIXES:
         raise InputError(f"-o: {path.name} has no known ending. Use .csv, .npz or .vtu.")
@@ -73,16 +83,16 @@ def export(blocks: Iterable[np.ndarray], path: Path, grid: Grid | None, overwrit
     with replacing(path) as scratch:
         if suffix == ".csv":
             with scratch.open("w", encoding="utf-8", newline="") as file:
-                write_csv(blocks, file, field)
+                write_csv(blocks, file, columns)
             return
         with tempfile.TemporaryFile(dir=path.parent) as spool:
             for block in blocks:
                 spool.write(block.tobytes())
             spool.flush()
-            rows = np.memmap(spool, float, "r").reshape(-1, WIDTH)
+            rows = np.memmap(spool, float, "r").reshape(-1, len(columns))
             if suffix == ".vtu":
-                _write_vtu(rows, scratch, grid, field)
+                _write_vtu(rows, scratch, grid, columns, vector)
             else:
-                arrays: dict[str, Any] = dict(zip(_columns(field), rows.T, strict=True))
+                arrays: dict[str, Any] = dict(zip(columns, rows.T, strict=True))
                 with scratch.open("wb") as archive:
                     np.savez(archive, **arrays)

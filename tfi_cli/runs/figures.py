@@ -32,6 +32,16 @@ class Panel(NamedTuple):
     colours: str = "viridis"
     title: str = ""
     interfaces: Sequence[np.ndarray] = ()
+    shifts: np.ndarray | None = None  # (M, 2), by which the mesh is drawn displaced
+    flow: tuple[np.ndarray, ...] | None = None  # the axes x and y of a grid, and the velocity on it
+    side: float = PANEL
+
+    @property
+    def frame(self) -> "Frame":
+        """With room for the shifts."""
+        frame = Frame.of(self.domain, self.side)
+        room = 0 if self.shifts is None else float(np.abs(self.shifts * frame.scales).max())
+        return frame._replace(margin=frame.margin + room)
 
 
 class Frame(NamedTuple):
@@ -95,12 +105,15 @@ def placed_axes(figure: Figure, left: float, bottom: float, width: float, height
 def _levels(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, str]:
     """A singular peak is cut off, with an arrow on the colour bar, so that it does not wash out the rest."""
     finite = values[np.isfinite(values)]
-    low, most, high = np.quantile(finite, [0, 0.99, 1]) if len(finite) else (0.0, 0.0, 0.0)
-    peaked = high - low > 5 * (most - low) > 0
-    top = most if peaked else high
-    margin = 1e-9 * max(abs(low), abs(top)) or 1e-16  # a constant field still needs two levels
-    levels = np.linspace(low - margin, top + margin, 33)
-    return np.nan_to_num(values, nan=high, posinf=high, neginf=low), levels, "max" if peaked else "neither"
+    low, least, most, high = np.quantile(finite, [0, 0.01, 0.99, 1]) if len(finite) else np.zeros(4)
+    sunk, peaked = (bool(gap > 4 * (most - least) > 0) for gap in (least - low, high - most))
+    bottom, top = least if sunk else low, most if peaked else high
+    margin = 1e-9 * max(abs(bottom), abs(top)) or 1e-16  # a constant field still needs two levels
+    levels, extend = (
+        np.linspace(bottom - margin, top + margin, 33),
+        ("neither", "min", "max", "both")[sunk + 2 * peaked],
+    )
+    return np.nan_to_num(values, nan=high, posinf=high, neginf=low), levels, extend
 
 
 def _bar_ticks(levels: np.ndarray, inches: float) -> Ticks:
@@ -113,7 +126,7 @@ def _bar_ticks(levels: np.ndarray, inches: float) -> Ticks:
 
 def _sheet(panels: list[Panel], columns: int, footer: float = 0) -> Figure:
     """Long domains are stacked and tall ones set side by side. `footer` inches are left free at the bottom."""
-    frames, levels = [Frame.of(panel.domain) for panel in panels], [_levels(panel.values) for panel in panels]
+    frames, levels = [panel.frame for panel in panels], [_levels(panel.values) for panel in panels]
     width, height = np.max([frame.box for frame in frames], axis=0)
     if width > 2.5 * height:
         columns = 1 if len(panels) <= 6 else 2
@@ -132,8 +145,12 @@ def _sheet(panels: list[Panel], columns: int, footer: float = 0) -> Figure:
         x = place % columns * across + left + (width - box_width) / 2
         middle = footer + (rows - 1 - place // columns) * up + BELOW + height / 2
         axes = placed_axes(figure, x, middle - box_height / 2, box_width, box_height)
+        points = panel.mesh.points + (0 if panel.shifts is None else panel.shifts)
+        if panel.flow is not None:
+            density = np.clip(frame.inches / 3, 0.7, 3)
+            axes.streamplot(*panel.flow, color="white", linewidth=0.6, arrowsize=0.6, density=density, zorder=1.5)
         filled = axes.tricontourf(
-            *panel.mesh.points.T, panel.mesh.triangles, values, levels=steps, extend=extend, cmap=panel.colours
+            *points.T, panel.mesh.triangles, values, levels=steps, extend=extend, cmap=panel.colours
         )
         axes.add_collection(LineCollection(panel.interfaces, colors="white", linewidths=0.5))
         frame.draw(axes)

@@ -36,7 +36,7 @@ _CONTENTS = (
     TIMES,
     f"{EVENTS}/events.out.tfevents.*",
 )
-_FIGURES = ("solution", "modes", "points", "loss", "unknowns", "fit", LINES)
+_FIGURES = ("solution", "view", "modes", "points", "loss", "unknowns", "fit", LINES)
 
 
 def new_directory(wanted: str | Path | None, parent: Path) -> Path:

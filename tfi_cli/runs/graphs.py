@@ -1,6 +1,7 @@
 """Graphs of answers: the solution along lines, and outputs against the key that a sweep varies."""
 
 from collections.abc import Mapping, Sequence
+from itertools import product
 from math import ceil
 from typing import Any, NamedTuple
 
@@ -52,17 +53,18 @@ def _legend(figure: Figure, handles: Mapping[str, Any]) -> None:
             text.set_parse_math(False)
 
 
-def along_lines(lines: Mapping[str, Mapping[str, list[np.ndarray]]], field: str) -> bytes:
-    """For each line and each of its cases, blocks of rows (distance, x, y, u, u_x, u_y)."""
-    names, handles = list(lines)[: MOST_GRAPHS // 2], {}
-    figure, graphs = _sheet(2 * len(names), 2)
-    for name, left, right in zip(names, graphs[::2], graphs[1::2], strict=True):
+def along_lines(lines: Mapping[str, Mapping[str, list[np.ndarray]]], fields: Sequence[str]) -> bytes:
+    """For each line and each of its cases, blocks of rows (distance, x, y, u, u_x, u_y, ...)."""
+    pairs, handles = list(product(lines, range(len(fields))))[: MOST_GRAPHS // 2], {}
+    figure, graphs = _sheet(2 * len(pairs), 2)
+    for (name, j), left, right in zip(pairs, graphs[::2], graphs[1::2], strict=True):
         for colour, (case, blocks) in enumerate(list(lines[name].items())[:MOST_CURVES]):
             for block in blocks:
-                (handles[case],) = left.plot(block[:, 0], block[:, 3], color=f"C{colour}")
-                right.plot(block[:, 0], np.hypot(*block[:, 4:].T), color=f"C{colour}")
+                u, *gradient = block[:, 3 + 3 * j : 6 + 3 * j].T
+                (handles[case],) = left.plot(block[:, 0], u, color=f"C{colour}")
+                right.plot(block[:, 0], np.hypot(*gradient), color=f"C{colour}")
         right.set_ylim(0, 1.05 * right.get_ylim()[1])
-        for axes, label in [(left, field), (right, f"|grad {field}|")]:
+        for axes, label in [(left, fields[j]), (right, f"|grad {fields[j]}|")]:
             axes.set_xticks(*_ticks_across(axes))
             _finish(axes, "distance along the line", label, name)
     _legend(figure, handles)

@@ -51,7 +51,7 @@ def _fields(variant: Variant, sweep: Sweep) -> str:
     """Those of the run with the median loss."""
     ranked = sorted(variant.runs, key=lambda run: run.figures().get("loss", inf))
     run = ranked[(len(ranked) - 1) // 2]
-    files = [run.path / FIGURES / f"{name}.png" for name in ("solution", "modes", LINES)]
+    files = [run.path / FIGURES / f"{name}.png" for name in ("solution", "view", "modes", LINES)]
     images = [_image(file.read_bytes(), file.stem) for file in files if file.is_file() and not file.is_symlink()]
     caption = escape(sweep.name_of(run)) + ("" if images else " has no figures.")
     return f"<h3>{escape(variant.label)}</h3><p>{caption}</p>{''.join(images)}"

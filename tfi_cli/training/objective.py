@@ -4,18 +4,19 @@ from collections.abc import Iterator
 from copy import copy, deepcopy
 from dataclasses import replace
 from functools import cached_property
+from itertools import accumulate
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from tfi_cli.geometry.samplers import CornerGauss, Sobol
 from tfi_cli.problem.forms import Linearisation
+from tfi_cli.problem.statement import Setting
 from tfi_cli.progress import State
 from tfi_cli.training.losses import Loss
+from tfi_cli.trial.combined import CombinedField, Part
 from tfi_cli.trial.fields import Chunk, FastField, Field, LiteralField, linear_part
-from tfi_cli.trial.functions import Trial
 from tfi_cli.trial.model import Model
 from tfi_cli.trial.networks import MLP, Siren
 from tfi_cli.trial.terms import Term
@@ -61,14 +62,20 @@ class Objective:
         self._prepare()
 
     @torch.no_grad()
-    def _field(self, trial: Trial, term: Term) -> Field:
-        fixed = linear_part(trial, self.host_expansion, term.points, term.form.channels, self.weights)
-        return FastField(trial, fixed, self.nodes) if self.fast else LiteralField(trial, fixed)
+    def _field(self, setting: Setting, term: Term) -> Field:
+        form, parts = term.form, []
+        ends = list(accumulate((sum(map(torch.numel, own.own_weights())) for own in self.model.members), initial=0))
+        for j in dict.fromkeys(form.fields):
+            trial, own = self.model.members[j].trial(setting), [i for i, field in enumerate(form.fields) if field == j]
+            fixed = linear_part(trial, self.host_expansion, term.points, [form.channels[i] for i in own], self.weights)
+            field = FastField(trial, fixed, self.nodes, form.order) if self.fast else LiteralField(trial, fixed)
+            parts.append(Part(field, torch.eye(len(form.fields))[:, own].to(self.weights), slice(*ends[j : j + 2])))
+        return CombinedField(parts, ends[-1]) if self.model.others else parts[0].field
 
     def _prepare(self) -> None:
         pairs = [
-            (trial, (term.moved(self.moved[i]) if i in self.moved else term).extended(self.added.get(i)))
-            for i, (trial, term) in enumerate(self.pairs)
+            (setting, (term.moved(self.moved[i]) if i in self.moved else term).extended(self.added.get(i)))
+            for i, (setting, term) in enumerate(self.pairs)
         ]
         self.terms = [term.to(self.weights) for _, term in pairs]
         self.fields = [self._field(*pair) for pair in pairs]
@@ -91,13 +98,11 @@ class Objective:
 
     def _candidates(self, count: int, generator: torch.Generator) -> Iterator[tuple[int, Tensor, Tensor]]:
         """For each term of the equation: its index, so many times its share of new points, and their residuals."""
-        members = self.model.problem.settings(np.linspace(0, 1, self.loss.samples))
-        equations = [(i, *pair) for i, pair in enumerate(self.pairs) if pair[1].name == "equation"]
-        for (i, trial, term), setting in zip(equations, members, strict=True):
+        for i, (setting, term) in ((i, pair) for i, pair in enumerate(self.pairs) if pair[1].name == "equation"):
             loss = replace(self.loss, sampler=Sobol(count, 0), seed=int(torch.randint(2**31, (), generator=generator)))
             points = torch.tensor(loss.rule(self.model.problem.at(setting).cornered).points)
             table = term.form.table(points).to(self.weights)
-            chunks = self._field(trial, replace(term, points=points)).chunks(None)
+            chunks = self._field(setting, replace(term, points=points)).chunks(None)
             residuals = torch.cat([term.form(c.u, self.unknowns * self.sizes, table[:, c.rows]).value for c in chunks])
             yield i, points, residuals.double().abs().nan_to_num(0, 0, 0).cpu()
 
@@ -125,7 +130,7 @@ class Objective:
     def resolve_traces(self) -> None:
         """Add Chebyshev nodes until the network's traces are resolved to round-off."""
         noise = 500 * torch.finfo(self.weights.dtype).eps
-        while self.nodes < MOST_NODES and any(isinstance(f, FastField) and f.unresolved() > noise for f in self.fields):
+        while self.nodes < MOST_NODES and any(field.unresolved() > noise for field in self.fields):
             self.configure(nodes=min(MOST_NODES, self.nodes + max(4, self.nodes // 4)))
 
     def batches(self, size: int | None, generator: torch.Generator) -> list[Batch | None]:

@@ -52,23 +52,27 @@ class Deep:
         shape = problem.at(problem.typical_setting()).cornered.shape
         return len(Inputs.of(shape, inputs_for(problem, self.kind))) + len(problem.parameters)
 
-    def fresh_network(self, problem: Problem) -> nn.Module:
-        """Seeded, whoever wrote it, without touching torch's global generators."""
+    def fresh_networks(self, problem: Problem) -> list[nn.Module]:
+        """One for each field. Seeded, whoever wrote it, without touching torch's global generators."""
         with (generators := Generators(self.device)).borrowed():
             generators.seed(self.loss.seed)
-            return self.network(self.inputs(problem)).double()
+            return [self.network(self.inputs(problem)).double() for _ in problem.equations]
 
     def model(self, problem: Problem) -> Model:
-        model = Model.deep(problem, self.kind, self.fresh_network(problem), self.harmonic)
+        model = Model.deep(problem, self.kind, self.fresh_networks(problem), self.harmonic)
         if self.start is not None:
-            _take_over(model, self.start)
+            if len(earlier := [self.start, *self.start.get("others", [])]) != len(model.members):
+                raise InputError(f"init_from: that run has {len(earlier)} field(s). Use one with {len(model.members)}.")
+            for member, state in zip(model.members, earlier, strict=True):
+                _take_over(member, state)
         return model
 
     def objective(self, problem: Problem, fast: bool = True, state: State | None = None) -> Objective:
         """`state` is a checkpoint, whose weights are counted in its own scales."""
         model = self.model(problem)
         if state is not None and "scale" in state:
-            model.scale = state["scale"]
+            for member, scale in zip(model.members, [state["scale"], *state.get("other_scales", [])], strict=True):
+                member.scale = scale
         elif state is not None and self.kind.scale is None:
             model.as_in_format_1()
         return Objective(model, self.loss, self.device, self.dtype, fast)

@@ -53,6 +53,7 @@ class Trainer:
             "weights": objective.weights,
             "buffers": dict(model.named_buffers()),
             "scale": model.scale,
+            "other_scales": [other.scale for other in model.others],
             "unit": objective.unit,
             **objective.points(),
             **self.generators.state(),

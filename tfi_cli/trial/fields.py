@@ -44,6 +44,9 @@ class Fixed(NamedTuple):
 
 
 class Field(Protocol):
+    def unresolved(self) -> float:
+        """The last Chebyshev coefficients of the traces of N, relative to the largest."""
+
     def chunks(self, batch: Tensor | None) -> Iterator[Chunk]:
         """All points, or those with the indices `batch`."""
 
@@ -60,6 +63,9 @@ class LiteralField:
     def __init__(self, trial: Trial, fixed: Fixed) -> None:
         points, self.channels, self.offset, self.columns = fixed
         self.trial, self.points, self.order = trial, like(points, fixed.offset), Order.covering(self.channels)
+
+    def unresolved(self) -> float:
+        return 0.0
 
     def chunks(self, batch: Tensor | None) -> Iterator[Chunk]:
         for rows in _split(len(self.points), batch, 4 * BLOCK // len(self.trial.polygon)):
@@ -120,7 +126,8 @@ class FastField:
     along with the first chunk.
     """
 
-    def __init__(self, trial: Trial, fixed: Fixed, nodes: int) -> None:
+    def __init__(self, trial: Trial, fixed: Fixed, nodes: int, widest: Order | None = None) -> None:
+        """Fields that are given the same `widest` order have the same chunks."""
         assert isinstance(trial.network, MLP)
         self.network, self.expansion = trial.network, trial.expansion
         points, channels, self.offset, self.columns = fixed
@@ -143,7 +150,7 @@ class FastField:
             units = Jet(torch.eye(order, dtype=points.dtype)[..., None])
             mix = (trial.distance(points, order)[None] * units).data[channels]
         self.mix = like(trial.scale * mix, weights)
-        self.size = CACHED_NUMBERS // (order * self.network.width) + 64 if weights.is_cpu else 2**16
+        self.size = CACHED_NUMBERS // ((widest or order) * self.network.width) + 64 if weights.is_cpu else 2**16
         self.whole = self._pieces(None)
 
     def _pieces(self, batch: Tensor | None) -> list[Piece]:
@@ -154,7 +161,6 @@ class FastField:
         return pieces
 
     def unresolved(self) -> float:
-        """The last Chebyshev coefficients of the traces of N, relative to the largest."""
         if not self.rim.numel():
             return 0.0
         traces = (self.network.push(self.rim)[0] * self.read).sum(0)

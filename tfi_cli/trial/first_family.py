@@ -38,7 +38,7 @@ class FirstFamily:
         self.eigenvalues: list[float] = []
 
     @torch.no_grad()
-    def jet(self, points: Tensor, order: Order, setting: Setting, mode: int = 0) -> Jet:
+    def jet(self, points: Tensor, order: Order, setting: Setting, mode: int = 0, field: int = 0) -> Jet:
         assert order <= Order.GRADIENT
         g, blocks = Trial(interpolant(self.problem.at(setting), self.kind), None), []
         for block in points.split(BLOCK // len(g.polygon)):
@@ -59,4 +59,4 @@ class FirstFamily:
     @classmethod
     def restore(cls, problem: Problem, kind: TrialKind, state: dict[str, Any]) -> "FirstFamily":
         pairs = zip(node_settings(problem, state["counts"]), state["members"], strict=True)
-        return cls(problem, kind, state["counts"], [Model.restore(problem.at(s), kind, None, m) for s, m in pairs])
+        return cls(problem, kind, state["counts"], [Model.restore(problem.at(s), kind, [], m) for s, m in pairs])

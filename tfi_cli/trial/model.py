@@ -10,9 +10,8 @@ import torch
 from torch import Tensor, nn
 
 from tfi_cli.errors import InputError
-from tfi_cli.geometry.mesh import fans
 from tfi_cli.geometry.partition import Partition
-from tfi_cli.geometry.quadrature import Rule
+from tfi_cli.geometry.polygon import like
 from tfi_cli.jet import Jet, Order
 from tfi_cli.problem.start import data_size, starting_level
 from tfi_cli.problem.statement import Problem, Setting
@@ -23,7 +22,7 @@ from tfi_cli.trial.expansion import Expansion
 from tfi_cli.trial.functions import Distance, DistanceTrial, Soft, Trial, TrialKind, inputs_for
 from tfi_cli.trial.interpolant import Interpolant, find_jumps
 from tfi_cli.trial.lifting import Lifting
-from tfi_cli.trial.terms import residual_terms
+from tfi_cli.trial.sizing import solution_scales
 
 
 class Computed(Protocol):
@@ -72,26 +71,13 @@ def corner_functions(problem: Problem, g: Interpolant, limit: float, product_lim
     return CornerFunctions.choose(problem.shape, problem.corners, jumps, limit, products)
 
 
-def solution_scale(problem: Problem, g: Interpolant, fluxes: bool = True) -> float:
-    """How far u is likely to be from g: the residuals of g, in the units of u."""
-    member, trial, sizes = problem.at(problem.unknowns).cornered, Trial(g, None), []
-    cells = [member.polygon] if member.has_wachspress else member.cells.partition.polygons()
-    points = fans([cell.straight.shrunk(0.05) for cell in cells], 400).points
-    for term in residual_terms(member, Rule(points := points[member.domain.contains(points)], np.ones(len(points)))):
-        form, nothing = term.form, term.points.new_empty(0)
-        u = trial.jet(term.points, form.order).data[form.channels]
-        # The slopes are taken at a gradient other than 0, where an eikonal equation has none.
-        magnitudes = form.magnitude(form(u + 1, nothing, term.table).slopes, member.domain.width / 2)
-        misses = (form(u, nothing, term.table).value / magnitudes).nan_to_num(0, 0, 0).abs()
-        sizes.append(float(misses @ term.weights / term.weights.sum()))
-    return max(sizes if fluxes else sizes[:1]) or data_size(member) or 1.0
-
-
 class Model(nn.Module):
     """One network, one expansion and the unknowns, shared by all members of a family.
 
     For an eigenproblem, each row of `modes` holds the scale of the network, then the expansion's coefficients. Unless
     the scale is given, the `unknowns` are counted in the `sizes` of their starting values.
+
+    It stands for the first field, and each of the `others` for one more. `motion` (fields, 3) meets the constraints.
     """
 
     def __init__(
@@ -113,33 +99,51 @@ class Model(nn.Module):
         self.unknowns = nn.Parameter(starts / starts.new_tensor(self.sizes))
         self.eigenvalues: list[float] = []
         self.modes: Tensor | None = None
+        self.others: list[Model] = []
+        self.motion: np.ndarray | None = None
+
+    def _adopt(self, others: list["Model"]) -> None:
+        self.others, self.companions = others, nn.ModuleList(others)
+
+    @property
+    def members(self) -> list["Model"]:
+        """One for each field."""
+        return [self, *self.others]
 
     @classmethod
-    def deep(cls, problem: Problem, kind: TrialKind, network: nn.Module, harmonic: Computed | None = None) -> "Model":
-        middle = problem.at(problem.settings([0.5])[0])
-        expansion, g = None, interpolant(middle, kind, level := starting_level(middle), harmonic)
-        scale = kind.scale or (1.0 if problem.modes else solution_scale(middle, g))
-        if kind.corners or (kind.corners is None and not problem.parameters):
-            if problem.parameters:
-                raise InputError("trial.corners: a deep network cannot have them with parameters. Set it to false.")
-            functions = corner_functions(problem.cornered, g, 4.5, 3.5)
-            expansion = (
-                Expansion(g.lifting, None, functions, scale=1 if kind.scale else scale) if len(functions) else None
-            )
-        return cls(problem, kind, network, expansion, scale, level, harmonic)
+    def deep(
+        cls, problem: Problem, kind: TrialKind, networks: list[nn.Module], harmonic: Computed | None = None
+    ) -> "Model":
+        middle, expansion = problem.at(problem.settings([0.5])[0]), None
+        levels = list(map(starting_level, middle.components))
+        gs = [interpolant(own, kind, level, harmonic) for own, level in zip(middle.components, levels, strict=True)]
+        scales = [kind.scale or 1.0] * len(gs) if kind.scale or problem.modes else solution_scales(middle, gs)
+        if kind.corners and (problem.parameters or problem.system):
+            raise InputError("trial.corners: a deep network has none with parameters or in a system. Set it to false.")
+        if kind.corners is not False and not (problem.parameters or problem.system):
+            functions, scale = corner_functions(problem.cornered, gs[0], 4.5, 3.5), 1 if kind.scale else scales[0]
+            expansion = Expansion(gs[0].lifting, None, functions, scale=scale) if len(functions) else None
+        model = cls(problem, kind, networks[0], expansion, scales[0], levels[0], harmonic)
+        parts = list(zip(problem.components, networks, scales, levels, strict=True))[1:]
+        model._adopt([cls(own, kind, network, None, *rest, harmonic) for own, network, *rest in parts])
+        return model
 
     def as_in_format_1(self) -> None:
         """Which scaled neither corner functions nor unknowns, and estimated the scale from the equation alone."""
         middle, self.sizes = self.problem.at(self.problem.settings([0.5])[0]), [1.0] * len(self.sizes)
         if not self.problem.modes:
-            self.scale = solution_scale(middle, interpolant(middle, self.kind, self.level), fluxes=False)
+            (self.scale,) = solution_scales(middle, [interpolant(middle, self.kind, self.level)], fluxes=False)
         if self.expansion is not None:
             self.expansion.scale.fill_(1)
 
-    def trainable(self) -> list[nn.Parameter]:
-        """The network's weights, the expansion's, then the unknowns."""
+    def own_weights(self) -> list[nn.Parameter]:
+        """The network's, then the expansion's."""
         modules = [module for module in (self.network, self.expansion) if module is not None]
-        return [*(p for module in modules for p in module.parameters() if p.requires_grad), self.unknowns]
+        return [p for module in modules for p in module.parameters() if p.requires_grad]
+
+    def trainable(self) -> list[nn.Parameter]:
+        """The weights of each field, then the unknowns."""
+        return [*(p for member in self.members for p in member.own_weights()), self.unknowns]
 
     def _mode(self, mode: int) -> tuple[float, Expansion | None]:
         """The scale of the network, and the expansion. That of a mode shares its functions with the model's own."""
@@ -154,15 +158,19 @@ class Model(nn.Module):
 
     def trial(self, setting: Setting, mode: int = 0) -> Trial:
         g, (scale, expansion) = (
-            interpolant(self.problem.at(setting), self.kind, self.level, self.harmonic),
+            interpolant(self.problem.at(setting).components[0], self.kind, self.level, self.harmonic),
             self._mode(mode),
         )
         inputs = tuple((setting[name] - low) / (high - low) for name, (low, high) in self.problem.parameters.items())
         build = DistanceTrial if isinstance(self.kind, Distance) else Trial
         return build(g, self.network, expansion, inputs, scale, inputs_for(self.problem, self.kind))
 
-    def jet(self, points: Tensor, order: Order, setting: Setting, mode: int = 0) -> Jet:
-        return Jet(bulk_jet(self.trial(setting, mode), points.to(self.unknowns), order).data.to(points))
+    def jet(self, points: Tensor, order: Order, setting: Setting, mode: int = 0, field: int = 0) -> Jet:
+        jet = Jet(bulk_jet(self.members[field].trial(setting, mode), points.to(self.unknowns), order).data.to(points))
+        if self.motion is None:
+            return jet
+        motion, corner = like(self.motion[field], points), like(self.problem.domain.bounds[0], points)
+        return jet + Jet.affine((motion[0] + (points - corner) @ motion[1:])[None], motion[None, 1:], order)[0]
 
     def pieces(self, setting: Setting) -> Partition:
         return self.problem.at(setting).cells.partition
@@ -183,6 +191,8 @@ class Model(nn.Module):
             "level": self.level,
             "eigenvalues": self.eigenvalues,
             "modes": self.modes,
+            "others": [other.export() | {"coordinates": None} for other in self.others],
+            "motion": None if self.motion is None else self.motion.tolist(),
         }
 
     @classmethod
@@ -190,12 +200,12 @@ class Model(nn.Module):
         cls,
         problem: Problem,
         kind: TrialKind,
-        network: nn.Module | None,
+        networks: list[nn.Module],
         state: dict[str, Any],
         harmonic: Computed | None = None,
     ) -> "Model":
-        """The inverse of `export`; `network` is an untrained one of the right shape."""
-        if network is not None:
+        """The inverse of `export`; `networks` are untrained ones of the right shape."""
+        if (network := next(iter(networks), None)) is not None:
             network.load_state_dict(state["network"])
         expansion = None
         if state["expansion"] is not None:
@@ -206,4 +216,7 @@ class Model(nn.Module):
             [1.0] * len(model.sizes),
         )
         model.eigenvalues, model.modes = state["eigenvalues"], state["modes"]
+        model.motion = None if state.get("motion") is None else np.array(state["motion"])
+        parts = zip(problem.components[1:], networks[1:], state.get("others", []), strict=True)
+        model._adopt([cls.restore(own, kind, [other], saved, harmonic) for own, other, saved in parts])
         return model

@@ -1,5 +1,6 @@
 """The terms of a loss: a form, summed with weights over fixed points."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from math import sqrt
 
@@ -8,7 +9,7 @@ import torch
 from sympy import Expr
 from torch import Tensor
 
-from tfi_cli.formula.symbols import OBSERVED, U
+from tfi_cli.formula.symbols import FIELDS, OBSERVED, U
 from tfi_cli.geometry.quadrature import PLAIN, Grading, Rule, edge_rule
 from tfi_cli.problem.forms import Form, compile_form
 from tfi_cli.problem.statement import Observations, Problem
@@ -77,9 +78,10 @@ def edge_term(name: str, problem: Problem, edge: int, expression: Expr, inside: 
 
 
 def residual_terms(problem: Problem, rule: Rule, viscosity: float = 0) -> list[Term]:
-    """The squared residuals of the equation and of the flux conditions, weighted by area and by length."""
-    return [Term.of("equation", problem, with_viscosity(problem, viscosity), rule)] + [
-        edge_term("flux", problem, edge, flux.residual, len(rule.points)) for edge, flux in problem.fluxes.items()
+    """The squared residuals of the equations and of the flux conditions, weighted by area and by length."""
+    equations = [with_viscosity(problem, viscosity), *problem.equations[1:]]
+    return [Term.of("equation", problem, equation, rule) for equation in equations] + [
+        edge_term("flux", problem, edge, residual, len(rule.points)) for edge, residual in problem.rim_residuals
     ]
 
 
@@ -93,13 +95,16 @@ def energy_terms(problem: Problem, rule: Rule) -> list[Term]:
     return terms
 
 
-def boundary_terms(problem: Problem, inside: int) -> list[Term]:
-    """The squared mismatch on the Dirichlet edges, weighted by length."""
-    terms = [edge_term("boundary", problem, edge, U - OBSERVED, inside) for edge in problem.dirichlet]
-    return [Term.joined(terms)] if terms else []
+def boundary_terms(problem: Problem, inside: int) -> Iterator[Term]:
+    """The squared mismatch of each field on its Dirichlet edges, weighted by length."""
+    for own, field in zip(problem.components, FIELDS, strict=False):
+        if own.dirichlet:
+            yield Term.joined([edge_term("boundary", own, e, field.value - OBSERVED, inside) for e in own.dirichlet])
 
 
-def data_term(problem: Problem, data: Observations, rows: np.ndarray) -> Term:
-    """These rows' share of the mean squared misfit."""
-    rule = Rule(data.points[rows], data.shares[rows])
-    return Term.of("data", problem, U - OBSERVED, rule, torch.tensor(data.values[rows]))
+def data_terms(problem: Problem, data: Observations, rows: np.ndarray) -> Iterator[Term]:
+    """These rows' share of the mean squared misfit, for each field that they measure."""
+    fields = np.zeros(len(rows), int) if data.fields is None else data.fields[rows]
+    for field in np.unique(fields):
+        rule = Rule(data.points[own := rows[fields == field]], data.shares[own])
+        yield Term.of("data", problem, FIELDS[field].value - OBSERVED, rule, torch.tensor(data.values[own]))

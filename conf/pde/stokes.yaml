@@ -1,0 +1,18 @@
+# @package _global_
+# Creeping flow with the viscosity mu, and the body force fx, fy.
+fields: [u, v, p]
+definitions:
+  fx: 0
+  fy: 0
+  sxx: 2*mu*u_x - p
+  syy: 2*mu*v_y - p
+  sxy: mu*(u_y + v_x)
+  tx: sxx*n_x + sxy*n_y
+  ty: sxy*n_x + syy*n_y
+  vorticity: v_x - u_y
+  speed: sqrt(u^2 + v^2)
+pde:
+  equations:
+    - 0 = div([sxx, sxy]) + fx
+    - 0 = div([sxy, syy]) + fy
+    - u_x + v_y = 0
