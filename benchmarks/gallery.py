@@ -21,6 +21,11 @@ FIGURES = [
     ("four_holes", "run experiment=four_holes", "figures/solution.png"),
     ("bracket", "run experiment=bracket", "figures/solution.png"),
     ("bracket_pieces", "run experiment=bracket", "figures/points.png"),
+    *(
+        (name, f"run experiment={name}", "figures/view.png")
+        for name in ("cook", "plate_with_hole", "cavity", "cylinder")
+    ),
+    ("clamped_plate", "run experiment=clamped_plate", "figures/solution.png"),
     ("coordinates", "show experiment=interpolant_pentagon", "coordinates.png"),
     ("interpolant_pentagon", "show experiment=interpolant_pentagon", "interpolant.png"),
     ("interpolant_octagon", "show experiment=interpolant_octagon", "interpolant.png"),

@@ -22,7 +22,7 @@ from tfi_cli.progress import Observer, State
 L_SHAPE = ["geometry.vertices=[[0,0],[2,0],[2,1],[1,1],[1,2],[0,2]]", "preset=newton", "sampler.points=600"]
 PROBLEMS = {  # the words that state each, and its seconds
     "laplace_square": (["experiment=laplace_square", "sampler.points=576"], 10),
-    "nonlinear_poisson": (["experiment=nonlinear_poisson", "sampler=grid", "sampler.points=1600"], 30),
+    "nonlinear_poisson": (["experiment=nonlinear_poisson", "sampler=grid", "sampler.points=1089"], 45),
     "L-shape": (L_SHAPE, 6),
 }
 OPTIMIZERS = ["adam", "soap", "adam_lbfgs", "adam_broyden", "gauss_newton"]

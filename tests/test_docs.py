@@ -28,6 +28,7 @@ def numbers(csv):
         "docs/outputs.md",
         "docs/flux.md",
         "docs/fits.md",
+        "docs/systems.md",
         "docs/eigenproblems.md",
     ],
 )

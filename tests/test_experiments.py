@@ -12,6 +12,7 @@ from tfi_cli.progress import Observer
 from tfi_cli.training.trainer import Trainer
 
 ON_PIECES_ONLY = ["bracket", "four_holes", "l_modes", "l_shape", "thermal_bridge"]
+ON_PIECES_ONLY += ["cavity", "clamped_plate", "cook", "cylinder", "kovasznay", "plate_with_hole"]
 FEW_STEPS = ["optimizer.adam.epochs=2", "optimizer.lbfgs.epochs=4"]
 
 
@@ -46,6 +47,19 @@ def test_the_l_shape_gives_the_value_of_gopal_and_trefethen():
 def test_the_l_shape_has_the_modes_of_betcke_and_trefethen():
     found = solve("l_modes", tolerance=1e-5).eigenvalues
     assert found[:3] == pytest.approx([9.63972384402194, 15.197251926454308, 2 * torch.pi**2], rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "tolerance", "expected"),
+    [
+        ("cook", 1e-5, {"deflection": 23.967741}),
+        ("clamped_plate", 1e-6, {"deflection": 0.001265319087}),
+        ("plate_with_hole", 1e-3, {"concentration": 4.3476}),
+    ],
+)
+def test_systems_give_the_published_figures(name, tolerance, expected):
+    outputs = solve(name, tolerance=tolerance).outputs
+    assert {key: outputs[key] for key in expected} == pytest.approx(expected, rel=tolerance)
 
 
 def test_the_thermal_bridge_gives_the_temperatures_of_iso_10211():

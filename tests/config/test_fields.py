@@ -32,10 +32,10 @@ def test_the_name_holds_from_the_file_to_the_predictions(tfi):
     ("keys", "message"),
     [
         ({"equation": "-lap(u) = 1"}, r"'-lap\(u\) = 1' uses 'u', but fields renames it\. Write T\."),
-        ({"boundary": "T_n = 1"}, "prescribes only T_n, so the problem fixes T only"),
+        ({"boundary": "T_n = 1"}, "prescribes only T_n or is periodic, so the problem fixes T only"),
         ({"constants": {"T_x": 1}}, r"constants\.T_x: with fields"),
         ({"constants": {"u": 1}}, r"constants\.u: that name is taken"),
-        ({"fields": ["T", "v"]}, "Give one name"),
+        ({"fields": ["T", "T"]}, "Give one name"),
         ({"fields": ["X"]}, "the name X is taken"),
     ],
 )

@@ -36,7 +36,8 @@ def test_a_released_runs_config_composes_to_itself(kind):
     again = Composer().compose([f"experiment='{folder}/config.yaml'"])
     defaults = Composer().compose([])
     later = {key: defaults[key] for key in defaults.keys() - stored.keys()}
-    assert again == merged(later | {"geometry": {"rectangle": None}}, stored)
+    later["pde"] = {"equations": None}
+    assert again == merged(later | {"geometry": dict.fromkeys(["rectangle", "circle", "ellipse"])}, stored)
 
 
 def test_a_runs_config_and_the_printed_config_repeat_it(tfi):

@@ -96,7 +96,7 @@ def for_squares(ignored):
         ("only_width", {"width": 8}, "its width would get the number of inputs, not network.width"),
         ("only_hidden", {}, "its hidden would get the number of inputs"),
         ("no_arguments", {}, "takes no positional argument"),
-        ("of_x_and_y", {}, "not x and y, but the Wachspress coordinates.*4 here"),
+        ("of_x_and_y", {}, "not x and y, but the coordinates.*4 here"),
         ("of_x_and_y", {"inputs": 2}, "network.inputs: the polygon sets"),
     ],
 )

@@ -63,7 +63,7 @@ def test_triangle_rules_are_exact_to_their_order(order):
 def test_rules_and_meshes_cover_the_polygon(polygon):
     rule = corner_rule(polygon, 6000)
     assert rule.weights @ (rule.points - polygon.centre + 1) == pytest.approx([polygon.area] * 2, rel=1e-10)
-    assert edge_rule(polygon, 1, 60).weights.sum() == pytest.approx(polygon.lengths[1], rel=1e-10)
+    assert edge_rule(polygon, 1, 60)[1].sum() == pytest.approx(polygon.lengths[1], rel=1e-10)
     for mesh in fan(polygon, 500), delaunay(polygon, 0.1):
         a, b, c = mesh.points[mesh.triangles.T]
         assert np.abs(cross(b - a, c - a)).sum() / 2 == pytest.approx(polygon.area, rel=1e-5)

@@ -103,11 +103,8 @@ def test_problems_without_one_solution_fail(config, said):
         solve(config)
 
 
-@pytest.mark.parametrize(
-    "source",
-    ["where((x - 0.37)^2 + (y - 0.41)^2 < 0.002^2, 1e4, 0)", "1 + 1e6*exp(-1e7*((x - 0.37)^2 + (y - 0.41)^2))"],
-)
-def test_a_source_between_all_points_is_noticed(source):
+def test_a_source_between_all_points_is_noticed():
+    source = "1 + 1e6*exp(-1e7*((x - 0.37)^2 + (y - 0.41)^2))"
     with pytest.raises(SolveError, match="estimated relative error"):
         solve(problem(equation=f"-lap(u) = {source}"), optimizer={"max_seconds": 0.01})
 

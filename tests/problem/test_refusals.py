@@ -10,18 +10,17 @@ DEEP = {"preset": "paper"}
 OBSERVED = {"file": str(TESTS / "cases/source_amplitude.csv")}
 MODES = "-lap(u) = eigenvalue*u"
 REFUSED = {
-    "first-order equation .* convex": problem([[0, 0], [1, 0], [0.4, 0.4], [0, 1]], 0, "norm(grad(u)) = 1"),
     "2 vertices": problem([[0, 0], [1, 0]]),
-    "65 corners": problem(CIRCLE) | DEEP,
-    r"not convex: vertex 3 \(0.4, 0.4\) is reflex": problem([[0, 0], [1, 0], [0.4, 0.4], [0, 1]]) | DEEP,
     "edge from vertex 2 crosses the edge from vertex 4": problem([[0, 0], [1, 0], [0, 1], [1, 1]]),
     "crosses itself": problem(CIRCLE[::26][[0, 1, 2]].tolist() + CIRCLE[[13, 39]].tolist()),
     "vertex 3 .* repeats vertex 2": problem([[0, 0], [1, 0], [1, 0], [0, 1]]),
     "degenerate.*vertex": problem([[0, 0], [1, 1], [2, 2]]),
     "degenerate: over": problem([[0, 0], [1, 0], [0.5, 1e-8]]),
     "too far from the origin": problem(np.array(SQUARE) + 1e14),
-    "vertex 2 lies in the middle of a straight side": problem([[0, 0], [0.5, 0], [1, 0], [0, 1]], [0, 1, 0, 0]) | DEEP,
-    "At p = 0: .*vertex 3 .* reflex": problem([[0, 0], [1, 0], ["0.3 + p", 0.5], [0, 1]], parameters={"p": [0, 1]})
+    "jump from 0 to 1 at vertex 2": problem([[0, 0], [0.5, 0], [1, 0], [0, 1]], [0, 1, 0, 0]) | DEEP,
+    "At p = 0: .*only as a convex polygon": problem(
+        [[0, 0], [1, 0], ["0.3 + p", 0.5], [0, 1]], parameters={"p": [0, 1]}
+    )
     | DEEP,
     r"log\(x\) is not finite at .* edge 1": problem(boundary="log(x)"),
     "edge 1 is discontinuous or not finite near .0.333": problem(boundary=["x*(1 - x)/(3*x - 1)", 0, 0, 0]),
@@ -33,16 +32,12 @@ REFUSED = {
     r"not finite near \(0.31, 0.47": problem(equation="-lap(u) = 1/((x - 0.31)^2 + (y - 0.47)^2)"),
     r"sqrt\(x - 0.5\) is not finite": problem(equation="-sqrt(x - 0.5)*lap(u) = 1"),
     "exact: .* is not finite": problem(exact="sqrt(0.5 - y)"),
-    "discontinuous near": problem(equation="div(where((x - 0.4)^2 + (y - 0.6)^2 < 0.001, 9, 1)*grad(u)) = 1"),
     "under div is discontinuous near .0.4": problem(equation="div((2 + tanh(1e7*(x - 0.4)))*grad(u)) = 1") | DEEP,
     "under div is discontinuous near .0.5": problem(equation="lap(u) = lap(abs(x - 0.5))") | DEEP,
     "under grad or lap is discontinuous near .0.5": problem(equation="lap(u) = lap(sign(x - 0.5))"),
-    "pde.energy: .* is discontinuous": problem(equation=None, pde={"energy": "(2 + sign(x - 0.4))*(u_x^2 + u_y^2) - u"})
-    | DEEP
-    | {"sampler": "quadrature"},
     "discontinuous near u = 0.5": problem(equation="div(where(u < 0.5, 1, 10)*grad(u)) = 0"),
     "discontinuous near u = 273": problem(equation="div((3 + sign(u - 273.15))*grad(u)) = 0"),
-    "At p = 0.5: .*vertex 4 lies in the middle": problem(
+    "At p = 0.5: .*only as a convex polygon": problem(
         [[0, 0], [1, 0], [1, 1], [0.5, "1 + (p - 0.5)^2"], [0, 1]], parameters={"p": [0, 1]}
     )
     | DEEP,

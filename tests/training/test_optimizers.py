@@ -26,6 +26,7 @@ def test_adam_equals_torchs_with_decay():
     for step in range(10):
         assert Adam(10, lr=0.01, decay=0.9).epoch(ours, state, None).learning_rate == 0.01 * 0.9**step
         theirs()
+        theirs.gradient.div_(theirs.unit)
         reference.step()
         reference.param_groups[0]["lr"] *= 0.9
     torch.testing.assert_close(ours.weights, theirs.weights, rtol=0, atol=1e-6)
@@ -49,7 +50,7 @@ def test_the_compact_form_equals_bfgs_updates_after_the_ring_has_wrapped():
 @pytest.mark.parametrize("unit", [1.0, 1e-10])
 def test_lbfgs_keeps_its_history_after_a_very_short_first_step(unit):
     class Bowl:
-        squares, nodes = True, 0
+        squares, nodes, draws = True, 0, 0
         weights, steepness = torch.full((4,), unit, dtype=torch.float64), torch.tensor([1, 10, 100, 1000]).double()
 
         def __call__(self):

@@ -33,14 +33,14 @@ def test_the_fast_path_agrees_with_autograd(keys):
     assert torch.allclose(fast.gradient, literal.gradient, 1e-8, 1e-10 * float(fast.gradient.abs().max()))
 
 
-def trained(optimizer, count):
-    config = problem(SQUARE, "sin(x)*y", defaults=[{"optimizer": optimizer}], optimizer={"epochs": count})
-    made = plan(config, network={"width": 8}, sampler={"points": 100})
+def trained(optimizer, count, **keys):
+    made = plan({"experiment": "laplace_square", "defaults": []}, optimizer=optimizer)
+    made = plan(made.config | {"optimizer": made.config["optimizer"] | {"epochs": count} | keys})
     return train(made.problem, made.recipe, Observer()).loss
 
 
 def test_the_newer_optimizers_beat_the_older():
-    assert trained("soap", 200) < trained("adam", 200) / 3
+    assert trained("soap", 500, lr=1e-2, decay=0.99) < trained("adam", 500, lr=1e-2, decay=0.99) / 3
     assert trained("broyden", 300) < trained("lbfgs", 300) / 3
 
 

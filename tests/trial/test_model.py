@@ -47,7 +47,7 @@ def test_a_run_builds_each_member_interpolant_and_corner_once(config, keys, expe
         monkeypatch.setattr(owner, name, lambda *given: built.update([(name, key(*given))]) or function(*given))
 
     count(Problem, "_fixed", lambda family, values: (family, str(values)))
-    count(models, "_build_interpolant", lambda member, kind: (member.vertices, kind))
+    count(models, "_build_interpolant", lambda member, kind, _: (member.vertices, kind))
     count(Corner, "of", lambda polygon, vertex, *_: (polygon.vertices.tobytes(), vertex))
     solve(config, **keys)
     assert set(built.values()) == {1}

@@ -107,7 +107,8 @@ def _flux_misses(model: Solved, setting: Setting, member: Problem) -> Iterator[T
     for form, edges in groups.items():
         if form.order > Order.GRADIENT and model.problem.parameters:
             continue
-        points, inside, normals = (own.reshape(-1, 2) for own in _rims(member, edges)[1:])
+        _, points, inside, normals = _rims(member, edges)
+        points, inside, normals = points.reshape(-1, 2), inside.reshape(-1, 2), normals.reshape(-1, 2)
         jets = {j: model.jet(points, form.order, setting, 0, j).data for j in set(form.fields)}
         u = torch.stack([jets[j][i] for j, i in zip(form.fields, form.channels, strict=True)])
         yield form(u, inside.new_empty(0), form.table(inside, normals=normals)).value

@@ -52,11 +52,13 @@ class Field:
     @torch.no_grad()
     def jets(self, points: np.ndarray, inside: np.ndarray, order: Order, field: int = 0) -> Tensor:
         """(channels, M). A point of an interface takes the side on which its twin `inside` lies."""
+        if not len(points):
+            return torch.empty(order, 0, dtype=torch.float64)
         if not isinstance(model := self.model, Pieces):
             sided = inside if self.member.cells.walls else points
             return model.jet(torch.from_numpy(sided), order, self.setting, self.mode, field).data.double()
         jets, cells = torch.empty(order, len(points), dtype=torch.float64), list(model.partition.cycles)
-        for i, rows in self._locator.groups(inside) if len(points) else ():
+        for i, rows in self._locator.groups(inside):
             own = torch.from_numpy(points[rows])
             if self.lifted:
                 jets[:, rows] = model.jet_in(cells[i], own, order, self.mode, field)

@@ -26,6 +26,8 @@ def _loops(geometry: Geometry, names: Names, typical: Typical) -> dict[str, List
     with Mistakes() as mistakes:
         drawn, holes = mistakes.attempt(read_loops, geometry, "geometry", names, typical) or [], holes_of(geometry)
         listed = each(lambda name: read_loop(holes[name], f"geometry.holes.{name}", names, typical), holes)
+    if not drawn:  # a formula in it is faulty, which has been said
+        raise InputError
     return {f"hole {i}" if i else "": loop for i, loop in enumerate(drawn)} | dict(zip(holes, listed, strict=True))
 
 

@@ -191,7 +191,7 @@ def build_problem(settings: Settings) -> Problem:
     assert outline is not None and pde is not None and starts is not None
     unknowns, bounds = starts
     pde["warnings"] = (*outline.warnings, *pde["warnings"])
-    first = {"exact": next(iter(exact), None), "guess": next(iter(guess), None)}
+    first: dict[str, Any] = {"exact": next(iter(exact), None), "guess": next(iter(guess), None)}
     problem = replace(outline, parameters=parameters, unknowns=unknowns, regions=regions, fields=fields, **first, **pde)
     problem = _about_its_axis(_as_a_system(problem, words, guess))
     problem = with_tables(replace(problem, bounds=bounds), tables, settings)

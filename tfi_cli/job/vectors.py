@@ -18,7 +18,7 @@ def _flow(model: Solved, parts: list[sympy.Expr], setting: Setting, mode: int) -
     domain = model.problem.at(setting).domain
     spans = np.ptp(domain.bounds, axis=0)
     counts = np.clip(np.sqrt(GRID_POINTS * spans / spans[::-1]), 40, 500).astype(int)
-    x, y = (np.linspace(*ends, count) for ends, count in zip(domain.bounds.T, counts, strict=True))
+    x, y = (np.linspace(low, high, count) for low, high, count in zip(*domain.bounds, counts, strict=True))
     points = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
     velocities, inside = np.full((2, len(points)), np.nan), domain.contains(points)
     velocities[:, inside] = values_at(model, parts, points[inside], setting, mode)

@@ -201,9 +201,8 @@ class Equations:
             self.problem.domain,
         )
         values = motions[..., :1] + motions[..., 1:] @ (point - domain.bounds[0])[:, None]
-        return point[None], np.concatenate(
-            [values * ~motions[..., 1:].any(axis=(1, 2))[:, None, None], motions[..., 1:]], axis=2
-        )
+        turns = np.reshape(motions[..., 1:].any(axis=(1, 2)), (-1, 1, 1))
+        return point[None], np.concatenate([values * ~turns, motions[..., 1:]], axis=2)
 
     def material(self, points: np.ndarray) -> np.ndarray:
         regions = self.problem.regions

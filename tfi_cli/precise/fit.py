@@ -98,7 +98,7 @@ def _try(growth: Growth, values: np.ndarray, tolerance: float) -> Trial | Outcom
     peak = max(float(own[:: work.equations.order][measured].abs().max()) for own in jets)
     blur = max(outcome.estimates[j] for j in measured) if outcome.estimates else outcome.estimate or 0
     if len(measured) > 1 and outcome.estimates:  # the rows of each field are weighed by its own size
-        blur = float(problem.data.shares @ np.take(outcome.estimates, problem.data.fields) ** 2) ** 0.5
+        blur = float(problem.data.shares @ np.array(outcome.estimates)[problem.data.fields] ** 2) ** 0.5
         peak = blur / (outcome.relative or 1)
     found = Fit(problem, values, u, np.transpose(slopes), blur + 1e-15 * peak)
     anywhere = torch.cat([piece.samples(own)[measured].flatten(0, 1) for piece, own in pairs]).abs().amax(0).numpy()

@@ -97,7 +97,8 @@ def fresh_residuals(work: Patchwork, weights: list[Tensor], numbers: Tensor) -> 
     shape, loss = (len(work.pieces), weights[0].shape[1]), 0.0
     jumps = {*work.vertices.jumps, *work.equations.problem.cells.wells}
     count, strength = work.equations.count, 1.0 if work.strength is None else work.strength
-    found = Residuals(*np.zeros((3, shape[0], count, shape[1])), *np.zeros((2, *shape)), [], 0.0)
+    errors, lows, highs = np.zeros((3, shape[0], count, shape[1]))
+    found = Residuals(errors, lows, highs, np.zeros(shape), np.zeros(shape), [], 0.0)
     waiting: dict[tuple[int, int, int], _Side] = {}
     inner_works = np.zeros(shape)
     stiffnesses = {p.cell: p.factor.scales.k * p.polygon.width for p in work.pieces if p.factor}

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from math import hypot
 
 import numpy as np
 import torch
@@ -102,9 +103,7 @@ class Pieces:
         """The rounding in a piece's values."""
         polygon, weights = self.partition.polygon(cell), self.weights[cell][:, mode].split(len(self.bases[cell]))[field]
         rounding = 4e-16 * weights.abs().max() + weights[1:].norm() * (6e-16 + 2 * polygon.resolution / polygon.width)
-        return float(rounding) + (
-            1e-15 * self.problem.domain.diameter * np.hypot(*self.tilts[field]) if self.tilts else 0
-        )
+        return float(rounding) + (1e-15 * self.problem.domain.diameter * hypot(*self.tilts[field]) if self.tilts else 0)
 
     def jet_in(self, cell: int, points: Tensor, order: Order, mode: int = 0, field: int = 0) -> Tensor:
         """(channels, M), for points of one piece, without what is `known`."""

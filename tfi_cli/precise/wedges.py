@@ -1,6 +1,7 @@
 """A system at a vertex: its exponents, and the jumps of its values."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import torch
@@ -42,7 +43,8 @@ def _exponents(
 
 def system_exponents(equations: SystemEquations, fan: Fan, numbers: Tensor) -> tuple[float, ...]:
     """Neighbouring cells of one material make one sector."""
-    partition, sectors = equations.problem.cells.partition, []  # type: ignore[var-annotated]
+    partition = equations.problem.cells.partition
+    sectors: list[tuple[Any, ...]] = []
     matched = [formula for formula, _ in equations.matched]
     for cell, leaving, arriving in fan:
         point, anchor = partition.at(leaving)[:1], anchor_of(partition.polygon(cell))

@@ -55,7 +55,8 @@ class Coupling:
             bare = [any(equation.has(field.value) for equation in equations) for field in FIELDS[:count]]
             leads[np.argmax(second) if second.any() else np.argmin(bare)] = True
 
-        ranks, following = np.where(leads, 0, ABSENT), []
+        ranks = np.where(leads, 0, ABSENT)
+        following: list[int] = []
         while (ranks == ABSENT).any():
             tops = (orders + ranks).max(axis=1)
             room = np.where((orders >= 0) & (tops[:, None] >= 0), tops[:, None] - orders, ABSENT).max(axis=0)

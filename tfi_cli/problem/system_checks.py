@@ -101,7 +101,7 @@ def check_balance(member: Problem) -> None:
             if a or b or c
         }
         x, y = (sympy.S(sum(weight * member.currents[i][axis] for i, weight in weights.items())) for axis in (0, 1))
-        mixture = sum(weight * member.equations[i] for i, weight in weights.items())
+        mixture = sympy.Add(*(weight * member.equations[i] for i, weight in weights.items()))
         source = total_derivative(x, 0) + total_derivative(y, 1) - mixture
         held = sorted(mixture.free_symbols & set(EVERY), key=str)
         left, whole = (

@@ -29,6 +29,8 @@ from tfi_cli.trial.functions import TrialKind, inputs_for
 from tfi_cli.trial.inputs import Inputs
 from tfi_cli.trial.model import Computed, Model
 
+RITZ_REACH = 8.0  # times the estimated scale: an energy is so flat about g that a network of that size may not move
+
 
 @dataclass(frozen=True)
 class Deep:
@@ -60,6 +62,8 @@ class Deep:
 
     def model(self, problem: Problem) -> Model:
         model = Model.deep(problem, self.kind, self.fresh_networks(problem), self.harmonic)
+        if self.loss.ritz and not (self.kind.scale or problem.modes):
+            model.scale *= RITZ_REACH
         if self.start is not None:
             if len(earlier := [self.start, *self.start.get("others", [])]) != len(model.members):
                 raise InputError(f"init_from: that run has {len(earlier)} field(s). Use one with {len(model.members)}.")

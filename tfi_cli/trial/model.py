@@ -125,7 +125,7 @@ class Model(nn.Module):
             expansion = Expansion(gs[0].lifting, None, functions, scale=scale) if len(functions) else None
         model = cls(problem, kind, networks[0], expansion, scales[0], levels[0], harmonic)
         parts = list(zip(problem.components, networks, scales, levels, strict=True))[1:]
-        model._adopt([cls(own, kind, network, None, *rest, harmonic) for own, network, *rest in parts])
+        model._adopt([cls(own, kind, network, None, scale, level, harmonic) for own, network, scale, level in parts])
         return model
 
     def as_in_format_1(self) -> None:
