@@ -22,6 +22,8 @@ tables: {}                # name: {file: samples.csv}, with the columns x, y and
 fields: [u]               # what the solution is called; a system has several
 definitions: {}           # name: a formula in the fields, such as a stress
 view: {}                  # displacement or velocity: two fields; colour: a field or a definition
+time: null                # {end: 1}, and start if that is not 0
+initial: null             # a formula, or a mapping such as {u: sin(x), u_t: 0}
 outputs: {}               # name: a formula such as integral(-k*u_n, floor), maximum(u) or at(u, 0.5, 0.5)
 constraints: []           # equations in the same terms, such as mean(u) = 0
 lines: {}                 # name: [[x, y], [x, y]], for a plot and a CSV file
@@ -35,7 +37,7 @@ seed: 0
 device: auto              # cpu, cuda or cuda:N
 dtype: float64
 threads: null             # by default 1 for Adam and L-BFGS, and all for the others
-tolerance: null           # on the estimated error, relative to max |u|; for the precise recipe 1e-10, or 1e-6 in a system
+tolerance: null           # on the estimated error, relative to max |u|; for the precise recipe 1e-10, or 1e-6 in a system or in time
 output_dir: null          # by default runs/<name>/<time>, or sweeps/<time>
 overwrite: false          # replace a run that is already in output_dir
 plots: true

@@ -1,7 +1,11 @@
 """What every solver hands to whoever runs it: records as it goes, and a solution at the end."""
 
+import pickle
+import tempfile
+import weakref
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 from torch import Tensor
@@ -43,8 +47,29 @@ class Record(NamedTuple):
     scalars: dict[str, float]
 
 
+class Shelf:
+    """Keeps states out of memory: here in a temporary file, which only this process can reach."""
+
+    def __init__(self) -> None:
+        self._file, self._places = tempfile.TemporaryFile(), dict[str, int]()  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+
+    def put(self, name: str, state: State) -> None:
+        self._places[name] = self._file.seek(0, 2)
+        pickle.dump(state, self._file)
+
+    def get(self, name: str) -> State:
+        self._file.seek(self._places[name])
+        return dict(pickle.load(self._file))
+
+
 class Observer:
     """Ignores everything; subclasses log, draw and save."""
+
+    @cached_property
+    def shelf(self) -> Shelf:
+        """For the steps of a solution in time."""
+        return Shelf()
 
     def record(self, records: list[Record], total: int | None, model: Solved | None) -> None:
         """The latest of `total` steps, and the model after them."""
@@ -73,4 +98,5 @@ class Outcome:
     fit: Fit | None = None
     estimates: Sequence[float] = ()  # for each field of a system
     left_out: Sequence[dict[str, Any]] = ()  # the neighbourhoods of vertices that those do not cover
+    unjudged: Sequence[Sequence[float]] = ()  # and the stretches of time
     held_out: float | None = None  # the loss on points that a deep network was not trained on

@@ -183,7 +183,7 @@ class Layout:
         if place in self.member.lines:
             return list(self._along(np.array(self.member.lines[place], dtype=float)))
         partition, nodes = self.partition, np.array(self.partition.nodes)
-        wanted = set(self.member.names.get(place, range(len(self.member.domain))))
+        wanted = set(self.member.names.get(place, range(len(self.member.domain)))) - set(self.member.sides)
         return [
             Stretch(nodes[a], nodes[b], partition.polygon(partition.owner[a, b]), edge, (a, b) in partition.bends)
             for (a, b), edge in [*partition.edges.items(), *self._seams()]

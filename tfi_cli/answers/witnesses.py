@@ -23,6 +23,7 @@ from tfi_cli.precise.patchwork import Patchwork
 from tfi_cli.precise.sizes import HARMONIC, QUICK
 from tfi_cli.precise.solution import Pieces
 from tfi_cli.precise.solve import solve_precisely
+from tfi_cli.precise.strips import ALONG
 from tfi_cli.problem.statement import Problem, Setting
 from tfi_cli.progress import Observer, Solved
 
@@ -44,7 +45,10 @@ def _patchwork(solution: Pieces, problem: Problem, step: int) -> Patchwork:
     for cell, own in zip(solution.bases, solution.levels, strict=True):
         level, parts = max(own + step, 0), None
         if level > last or level == HARMONIC:
-            level, parts = own, cut_across(partition, cell, long_axis(partition.polygon(cell)))
+            level, parts = (
+                own,
+                cut_across(partition, cell, ALONG if problem.height else long_axis(partition.polygon(cell))),
+            )
         levels |= dict.fromkeys(parts or [cell], level)
     state = {
         "partition": partition.export(),
@@ -86,8 +90,8 @@ def _aligned(witness: Pieces, own: Field, relative: float) -> Pieces:
     mixture = np.linalg.lstsq(columns, ours.numpy(), rcond=None)[0]
 
     def mixed(shares: np.ndarray) -> Pieces:
-        weights = {cell: w[:, shared] @ torch.from_numpy(shares)[:, None] for cell, w in witness.weights.items()}
-        return replace(witness, weights=weights, eigenvalues=[witness.eigenvalues[own.mode]], _glues={})
+        matrix = np.eye(len(witness.eigenvalues))[:, shared] @ shares[:, None]
+        return replace(witness.mixed(matrix), eigenvalues=[witness.eigenvalues[own.mode]])
 
     inertias = [equation.diff(EIGENVALUE) for equation in witness.problem.equations]
     density = sum(Magnitude(f.value * own) for own in inertias for f in FIELDS if own.has(f.value))

@@ -10,12 +10,12 @@ from sympy import Expr
 
 from tfi_cli.config.equations import Vocabulary
 from tfi_cli.config.schema import Boundary
-from tfi_cli.config.shapes import sound
+from tfi_cli.config.shapes import HEIGHT, sound
 from tfi_cli.config.tables import read_table
 from tfi_cli.config.text import items
 from tfi_cli.errors import InputError, Mistakes, brief, each, suggest
 from tfi_cli.formula.parse import Parser, is_equation
-from tfi_cli.formula.symbols import BY_NORMAL, EVERY, FIELD, FIELDS, NORMAL, U_N, U
+from tfi_cli.formula.symbols import BY_NORMAL, EVERY, FIELD, FIELDS, IN_TIME, NORMAL, U_N, U
 from tfi_cli.geometry.domain import Domain
 from tfi_cli.problem.conditions import Condition, Flux, Mixed, Periodic, Samples, Value
 
@@ -29,7 +29,7 @@ def _listed(entries: list[Any], count: int | None, words: Vocabulary) -> Given:
     with Mistakes() as mistakes:
         if len(entries) != count and count is not None:
             mistakes.add(
-                f"boundary.edges has {len(entries)} entries, but the polygon has {count} edges. "
+                f"boundary.edges has {len(entries)} entries, but the {'interval' if HEIGHT in words.plain else 'polygon'} has {count} edges. "
                 "Give one for each edge, or boundary.value for all."
             )
         edges = [i for i, entry in enumerate(entries) if entry is not None]
@@ -92,6 +92,8 @@ def _residual(text: Any, key: str, words: Vocabulary) -> tuple[Parser, Expr]:
     residual = words.calculus.unmarked(sound(parser.equation(text)))
     if len(words.calculus.auxiliaries) > known:
         parser.refuse("has a third derivative", "Only the gradient of what the equation differentiates may stand here.")
+    if residual.has(*IN_TIME) and not residual.has(*(own for field in FIELDS for own in field.by_order[1])):
+        parser.refuse("has a rate, but no derivative in space", "Give the value itself, as a formula in t.")
     if not residual.has(*EVERY, *BY_NORMAL):
         parser.refuse("does not give one value of u", "Write it as u = ..., or use u_n.")
     return parser, residual

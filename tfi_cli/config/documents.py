@@ -23,7 +23,7 @@ PROBLEM_GROUPS = ("geometry", "boundary", "pde")
 RECIPE_GROUPS = ("network", "sampler", "optimizer")
 GROUPS = (*PROBLEM_GROUPS, *RECIPE_GROUPS, "trial")
 ALTERNATIVES = {
-    "geometry": ("vertices", "file", "regular", "rectangle", "circle", "ellipse"),
+    "geometry": ("vertices", "file", "regular", "rectangle", "circle", "ellipse", "interval"),
     "boundary": ("edges", "value"),
     "pde": ("equation", "energy", "equations"),
 }

@@ -8,19 +8,19 @@ from typing import Any
 from sympy import Dummy, Expr
 
 from tfi_cli.config.schema import Settings
-from tfi_cli.config.shapes import Names, sound, the_one
+from tfi_cli.config.shapes import HEIGHT, Names, sound, the_one
 from tfi_cli.config.text import items
 from tfi_cli.errors import InputError, Mistakes, brief, each
 from tfi_cli.formula.fields import field_among, field_words
 from tfi_cli.formula.parse import Calculus, Parser, Value
-from tfi_cli.formula.symbols import EIGENVALUE, EVERY, FIELD, FIELDS, NORMAL, SECOND, U_N, Delta
+from tfi_cli.formula.symbols import EIGENVALUE, EVERY, FIELD, FIELDS, IN_TIME, NORMAL, SECOND, U_N, Delta
 from tfi_cli.problem.divergence import current_of, divergence_of
 from tfi_cli.problem.sources import without_sources
 from tfi_cli.problem.statement import System
 from tfi_cli.problem.structure import euler_lagrange
 
 _ON_AN_EDGE = (*NORMAL, *(own.n for own in FIELDS))
-_VARYING = (*EVERY, *_ON_AN_EDGE, EIGENVALUE)
+_VARYING = (*EVERY, *IN_TIME, *_ON_AN_EDGE, EIGENVALUE)
 
 
 @dataclass
@@ -40,7 +40,8 @@ class Vocabulary:
     @classmethod
     def of(cls, settings: Settings, names: Names, fields: tuple[str, ...], taken: Collection[str]) -> "Vocabulary":
         """Each definition may use those before it. One that is a mere number yields to a constant of its name."""
-        own = {"n_x": NORMAL[0], "n_y": NORMAL[1], **names, **field_words(fields)}
+        normals = {"n_x": NORMAL[0]} | ({} if HEIGHT in names else {"n_y": NORMAL[1]})
+        own = {**normals, **names, **field_words(fields, settings.time is not None, HEIGHT in names)}
         words = cls(dict(names), fields, own, Calculus(len(fields)))
         with Mistakes() as mistakes:
             for name, text in settings.definitions.items():
@@ -49,7 +50,7 @@ class Vocabulary:
                 if (
                     name in taken
                     or name in names
-                    or name in field_words(fields)
+                    or name in field_words(fields, settings.time is not None)
                     or name in fields
                     or not name.isidentifier()
                 ):

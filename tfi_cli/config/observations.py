@@ -63,7 +63,9 @@ def read_data(data: Data, settings: Settings, fields: tuple[str, ...]) -> Readin
     path, warnings = Path(data.file), []
     own = "sigma" in {*settings.constants, *settings.unknowns, *settings.parameters}
     measured = [name for name in fields if len(fields) > 1 and has_column(path, name)] or [fields[0]]
-    table = read_table(path, "data.file", ["x", "y", *measured, *settings.parameters], ["weight", "sigma"][: 2 - own])
+    columns = [*("xy" if settings.geometry.interval is None else "x"), *"t"[: settings.time is not None], *measured]
+    columns += list(settings.parameters)
+    table = read_table(path, "data.file", columns, ["weight", "sigma"][: 2 - own])
     weights, sigma = table.columns.get("weight", np.ones(len(table.lines))), None if own else table.columns.get("sigma")
     faulty = np.flatnonzero(weights < 0) if weights.any() else [0]
     table.refuse(faulty, lambda i: f"the weight is {weights[i]:g}. Use none below 0, and some above.")

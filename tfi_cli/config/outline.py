@@ -9,12 +9,22 @@ import numpy as np
 from tfi_cli.config.boundary import Entry, edge_samples, listed_conditions
 from tfi_cli.config.equations import Vocabulary
 from tfi_cli.config.schema import Geometry, Settings
-from tfi_cli.config.shapes import Listed, Names, Typical, drawing_of, holes_of, named_edges, read_loop, read_loops
+from tfi_cli.config.shapes import (
+    HEIGHT,
+    Listed,
+    Names,
+    Typical,
+    drawing_of,
+    holes_of,
+    named_edges,
+    read_loop,
+    read_loops,
+)
 from tfi_cli.errors import InputError, Mistakes, each
 from tfi_cli.formula.shapes import shape_of
-from tfi_cli.formula.symbols import X
+from tfi_cli.formula.symbols import FIELDS, U_N, X
 from tfi_cli.geometry.domain import Domain
-from tfi_cli.problem.conditions import Condition
+from tfi_cli.problem.conditions import Condition, Flux, Mixed
 from tfi_cli.problem.statement import Problem
 
 
@@ -49,9 +59,31 @@ def _kept(turning: list[int], entries: list[tuple[Entry, set[str]]]) -> list[int
     return sorted({*turning, *(i for i in range(len(entries)) if entries[i] != entries[i - 1])})
 
 
+def _read_interval(settings: Settings, shape_names: Names, words: Vocabulary, typical: Typical) -> Problem:
+    geometry = settings.geometry
+    given = {"geometry.holes": holes_of(geometry), "tables": settings.tables, "lines": settings.lines}
+    for key in filter(given.get, given):
+        raise InputError(f"{key}: an interval has none. Remove that key.")
+    groups = named_edges(geometry, 2)
+    left, right = listed_conditions(settings.boundary, [1, 2], groups, words)
+    if isinstance(left, Path) or isinstance(right, Path):
+        raise InputError("boundary: the end of an interval takes no file. Give a number, a formula or an equation.")
+    count = len(words.fields) + len(words.calculus.auxiliaries)
+    side = Mixed(tuple(own.y for own in FIELDS[:count])) if words.coupled else Flux(U_N)
+    return Problem(
+        (read_loop(geometry, "geometry", shape_names, typical).loop,),
+        ("side", 2, "side", 1),
+        (side, right, side, left),
+        X,
+        names={name: tuple(3 - 2 * end for end in ends) for name, ends in groups.items()},
+        height=float(shape_names[HEIGHT]),
+    )
+
+
 def read_outline(settings: Settings, shape_names: Names, words: Vocabulary, typical: Typical) -> Problem:
     """A problem with its loops, names and conditions alone."""
-    geometry = settings.geometry
+    if (geometry := settings.geometry).interval is not None:
+        return _read_interval(settings, shape_names, words, typical)
     with Mistakes() as mistakes:
         if (given := mistakes.attempt(_loops, geometry, shape_names, typical)) is None:
             mistakes.attempt(listed_conditions, settings.boundary, None, {}, words)

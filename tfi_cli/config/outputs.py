@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import shapely
-from sympy import Dummy, Expr
+from sympy import Dummy, Expr, Tuple
 
 from tfi_cli.config.equations import Vocabulary
 from tfi_cli.config.schema import Settings
@@ -18,7 +18,7 @@ from tfi_cli.formula.fields import respelt
 from tfi_cli.formula.measures import BOUNDARY, At, Measure, MeasureParser, outside_measures
 from tfi_cli.formula.parse import Parser
 from tfi_cli.formula.shapes import Vertices
-from tfi_cli.formula.symbols import BY_NORMAL, EIGENVALUE, EVERY, EVERY_SECOND, NORMAL, Step
+from tfi_cli.formula.symbols import BY_NORMAL, EIGENVALUE, EVERY, EVERY_SECOND, IN_TIME, NORMAL, Step
 from tfi_cli.problem.interfaces import on_edge
 from tfi_cli.problem.statement import Problem
 
@@ -63,7 +63,7 @@ def _faults(measure: Measure, problem: Problem) -> Iterator[tuple[str, str]]:
     member = problem.at(setting := problem.typical_setting())
     domain, measure = member.domain, measure.subs(setting)
     formula, point = outside_measures(measure.formula), measure.args[2:]
-    if problem.parameters and formula.has(*EVERY_SECOND):
+    if problem.is_family and formula.has(*EVERY_SECOND):
         yield "has second derivatives, which a family lacks", "Sweep over a constant with -m."
     fixed = isinstance(measure, At) and all(part.is_Number for part in point)
     if fixed and not domain.contains(np.array([point], dtype=float), NEARLY_INSIDE)[0]:
@@ -80,7 +80,7 @@ def _faults(measure: Measure, problem: Problem) -> Iterator[tuple[str, str]]:
 
 
 def _read(problem: Problem, key: str, text: object, equation: bool = False) -> Expr:
-    parser = MeasureParser(key, problem.words, _regions(problem), [*problem.names, *problem.lines])
+    parser = MeasureParser(key, problem.words, _regions(problem), [*problem.names, *problem.lines], problem.height)
     found = sound(parser.equation(text) if equation else parser.formula(text))
     for measure in found.atoms(Measure):
         for fault in _faults(measure, problem):
@@ -98,7 +98,7 @@ def read_output(problem: Problem, key: str, text: object) -> Expr:
 def read_pointwise(problem: Problem, key: str, text: object) -> Expr:
     """A formula that has a value at each point of the domain."""
     found = (parser := Parser(key, problem.words)).formula(text)
-    if found.has(*NORMAL, EIGENVALUE, Measure) or (problem.parameters and found.has(*EVERY_SECOND)):
+    if found.has(*NORMAL, EIGENVALUE, Measure) or (problem.is_family and found.has(*EVERY_SECOND)):
         parser.refuse("has no value at a point inside", "Use x, y, the fields and their gradients.")
     return found
 
@@ -114,7 +114,7 @@ def with_outputs(
     problem: Problem, settings: Settings, shape_names: Names, known: Vocabulary, taken: Set[str]
 ) -> Problem:
     """`taken` are the names that no output may have."""
-    words = _with_normals(known.unmarked)
+    words = {name: own for name, own in _with_normals(known.unmarked).items() if not Tuple(own).has(*IN_TIME)}
     scalars = {name: own for name in settings.definitions if isinstance(own := words.get(name), Expr)}
     problem = replace(
         problem,

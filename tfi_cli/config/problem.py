@@ -8,7 +8,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from sympy import Dummy, Expr, Symbol
+from sympy import Dummy, Expr, Float, Symbol
 
 from tfi_cli.config.equations import Vocabulary, read_equations
 from tfi_cli.config.fields import check_fields, field_names
@@ -18,13 +18,14 @@ from tfi_cli.config.outputs import with_outputs
 from tfi_cli.config.regions import read_regions
 from tfi_cli.config.sampled import read_tables, with_tables
 from tfi_cli.config.schema import Settings
-from tfi_cli.config.shapes import Names, sound
+from tfi_cli.config.shapes import HEIGHT, Names, interval_ends, sound
 from tfi_cli.config.text import items
+from tfi_cli.config.time import read_span, with_time
 from tfi_cli.config.view import with_view
 from tfi_cli.errors import InputError, Mistakes, brief, each
 from tfi_cli.formula.fields import field_called, spoken
 from tfi_cli.formula.parse import RESERVED, Parser
-from tfi_cli.formula.symbols import FIELD, U, X, Y, with_fields
+from tfi_cli.formula.symbols import FIELD, T, U, X, Y, with_fields
 from tfi_cli.problem.axis import revolved
 from tfi_cli.problem.conditions import Condition, Flux, Mixed, Samples, Value
 from tfi_cli.problem.statement import Problem, System, typical_setting
@@ -54,6 +55,7 @@ def _check_names(settings: Settings, mistakes: Mistakes) -> None:
 
 def unused_constants(settings: Settings) -> list[str]:
     sections = [settings.geometry, settings.boundary, settings.pde, settings.exact, settings.guess, settings.reference]
+    sections += [settings.time, settings.initial]
     values = [list(section.values()) for section in (settings.constants, settings.parameters, settings.unknowns)]
     values += [
         [*settings.outputs.values(), *settings.lines.values(), settings.constraints, *settings.definitions.values()]
@@ -157,7 +159,8 @@ def _about_its_axis(problem: Problem) -> Problem:
         return problem
     equation, (x, y) = found.applied(problem.equation, problem.flux)
     sources = tuple(s._replace(strength=s.strength * found.factor.xreplace({X: s.x, Y: s.y})) for s in problem.sources)
-    return replace(problem, equation=equation, flux=(x, y), sources=sources, radius=found.radius)
+    time = problem.time and replace(problem.time, equations=(found.applied(*problem.time.equations, problem.flux)[0],))
+    return replace(problem, time=time, equation=equation, flux=(x, y), sources=sources, radius=found.radius)
 
 
 def build_problem(settings: Settings) -> Problem:
@@ -166,12 +169,17 @@ def build_problem(settings: Settings) -> Problem:
         _check_names(settings, mistakes)
         constants = _constants(settings, mistakes)
         parameters = mistakes.attempt(_ranges, settings, constants) or {}
+        parameters |= mistakes.attempt(read_span, settings, constants) or {}
         starts = mistakes.attempt(read_unknowns, settings.unknowns, lambda key, text: _number(key, constants, text))
         fields, tables = field_names(settings.fields), mistakes.attempt(read_tables, settings) or {}
         shape_names = constants | {name: Symbol(name) for name in settings.parameters}
         typical = {Symbol(p): Dummy() for p in settings.parameters}
         typical |= {Symbol(name): value for name, value in typical_setting(parameters).items()}
-        names, unknown = shape_names | {"x": X, "y": Y}, {name: Symbol(name) for name in settings.unknowns}
+        if (interval := settings.geometry.interval) is not None:
+            ends = mistakes.attempt(interval_ends, interval, "geometry.interval", shape_names, typical)
+            shape_names[HEIGHT] = Float(ends[2] if ends else 1)
+        names = shape_names | {"x": X} | ({"y": Y} if interval is None else {}) | ({"t": T} if settings.time else {})
+        unknown = {name: Symbol(name) for name in settings.unknowns}
         names |= {name: tables[name].sampled.expression if tables else Dummy() for name in settings.tables}
         names |= field_called(spoken(fields))
         regions, varying = mistakes.attempt(read_regions, settings, shape_names, names | unknown, typical) or (None, {})
@@ -193,7 +201,7 @@ def build_problem(settings: Settings) -> Problem:
     pde["warnings"] = (*outline.warnings, *pde["warnings"])
     first: dict[str, Any] = {"exact": next(iter(exact), None), "guess": next(iter(guess), None)}
     problem = replace(outline, parameters=parameters, unknowns=unknowns, regions=regions, fields=fields, **first, **pde)
-    problem = _about_its_axis(_as_a_system(problem, words, guess))
+    problem = _about_its_axis(with_time(_as_a_system(problem, words, guess), settings, words))
     problem = with_tables(replace(problem, bounds=bounds), tables, settings)
     problem = with_view(with_outputs(problem, settings, shape_names, words, _TAKEN), settings.view)
     if readings is None or settings.data is None:

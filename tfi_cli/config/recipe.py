@@ -25,7 +25,7 @@ from tfi_cli.trial.functions import Coons, Soft, Transfinite, TrialKind
 from tfi_cli.trial.waves import Wide
 
 DEFAULT_TOLERANCE, SYSTEM_TOLERANCE = 1e-10, 1e-6
-SECONDS, SYSTEM_SECONDS = 60.0, 300.0
+SECONDS, SYSTEM_SECONDS, TIME_SECONDS = 60.0, 300.0, 900.0
 POINTS_PER_WEIGHT, FEWEST_POINTS, MOST_POINTS = 2, 900, 20_000
 _FIXED = (Grid, MappedGrid, Delaunay, Quadrature, CornerGauss)
 Recipe = Deep | Precise
@@ -89,18 +89,20 @@ def _precise(settings: Settings, problem: Problem, parts: dict[str, Any], device
         "init_from: the precise recipe needs no start": settings.init_from is not None,
         f"dtype: the precise recipe needs float64, not {settings.dtype}": settings.dtype != "float64",
         "parameter_samples: the precise recipe chooses them itself": settings.parameter_samples is not None,
-        "unknowns: the precise recipe takes parameters or unknowns, not both": problem.parameters and problem.unknowns,
-        "sampler: its eigenproblems need sampler=gauss": problem.modes
+        "unknowns: the precise recipe takes parameters or unknowns, not both": problem.is_family and problem.unknowns,
+        "sampler: its eigenproblems and intervals need sampler=gauss": (problem.modes or problem.height)
         and not isinstance(parts["sampler"], CornerGauss),
     }
     if found := [fault for fault in faults if faults[fault]]:
         remedy = "Change that, or choose a deep network with preset=paper or preset=newton."
         raise InputError(*(f"{fault}. {remedy}" for fault in found))
     tolerance = settings.tolerance or max(
-        SYSTEM_TOLERANCE if len(problem.equations) > 1 else DEFAULT_TOLERANCE, worthwhile_tolerance(problem.tables)
+        SYSTEM_TOLERANCE if len(problem.equations) > 1 or problem.time else DEFAULT_TOLERANCE,
+        worthwhile_tolerance(problem.tables),
     )
     if parts["optimizer"].max_seconds is None:
-        parts["optimizer"] = replace(parts["optimizer"], max_seconds=SYSTEM_SECONDS if problem.system else SECONDS)
+        seconds = TIME_SECONDS if problem.time else SYSTEM_SECONDS if problem.system else SECONDS
+        parts["optimizer"] = replace(parts["optimizer"], max_seconds=seconds)
     return Precise(**parts, tolerance=tolerance, seed=settings.seed, device=device)
 
 

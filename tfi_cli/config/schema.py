@@ -52,6 +52,7 @@ class Shape:
     join: Positive | None = None
     regular: Regular | None = None
     rectangle: Any = None
+    interval: Any = None
     circle: Circle | None = None
     ellipse: Ellipse | None = None
 
@@ -106,6 +107,12 @@ class Resampling:
 
 
 @dataclass(frozen=True)
+class Span:
+    end: Formula
+    start: Formula = 0
+
+
+@dataclass(frozen=True)
 class View:
     """Two fields that make a `displacement` or a `velocity`, and what to `colour` their figure by."""
 
@@ -136,6 +143,8 @@ class Settings:
     fields: Any = None
     definitions: dict[str, Formula] = field(default_factory=dict)
     view: View = View()
+    time: Span | None = None
+    initial: Formula = None
     outputs: dict[str, Formula] = field(default_factory=dict)
     constraints: Any = None
     lines: dict[str, Any] = field(default_factory=dict)

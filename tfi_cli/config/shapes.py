@@ -25,7 +25,8 @@ if TYPE_CHECKING:
 Names = Mapping[str, Expr]
 Typical = Mapping[Symbol, Any]
 """A value for each parameter, at which shapes are looked at while they are read."""
-FORMS = ("vertices", "file", "regular", "rectangle", "circle", "ellipse")
+FORMS = ("vertices", "file", "regular", "rectangle", "circle", "ellipse", "interval")
+HEIGHT = "height of the strip"  # among the names, on an interval; no formula can hold this
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,14 @@ def _rectangle(value: Any, key: str, names: Names, typical: Typical) -> list[tup
     return [(left, bottom), (right, bottom), (right, top), (left, top)]
 
 
+def interval_ends(value: Any, key: str, names: Names, typical: Typical) -> tuple[Expr, Expr, float]:
+    """With its typical length."""
+    ends = each(Parser(key, names).formula, items(value))
+    if len(ends) != 2 or not (length := float(np.diff(_numbers([(ends[0], ends[1])], typical))[0, 0])) > 0:
+        raise InputError(f"{key}: {brief(value)} is no interval. Give its two ends, the lower first, as in [0, 1].")
+    return ends[0], ends[1], length
+
+
 def _centre(value: Any, key: str, names: Names) -> tuple[Expr, Expr]:
     return listed_points([value or [0, 0]], f"{key}.center", names, "point")[0]
 
@@ -144,6 +153,9 @@ def _bows(curves: dict[str, Any], key: str, count: int, names: Names) -> tuple[t
 
 
 def _vertices(shape: Shape, key: str, names: Names, typical: Typical) -> list[tuple[Expr, Expr]]:
+    if shape.interval is not None:
+        (left, right, _), half = interval_ends(shape.interval, key, names, typical), names[HEIGHT] / 2
+        return [(left, -half), (right, -half), (right, half), (left, half)]
     if shape.rectangle is not None:
         return _rectangle(shape.rectangle, key, names, typical)
     if (regular := shape.regular) is not None:
@@ -171,6 +183,8 @@ def drawing_of(shape: Shape, section: str) -> "Drawing | None":
 def read_loops(shape: Shape, section: str, names: Names, typical: Typical) -> list[Listed]:
     """One, and after it the holes of a drawing."""
     key, drawing = f"{section}.{the_one(shape, section, FORMS)}", drawing_of(shape, section)
+    if (shape.interval is not None) != (HEIGHT in names) or (HEIGHT in names and any(shape.curves.values())):
+        raise InputError(f"{key}: an interval takes regions that are intervals, and a plane shape none. Change one.")
     is_round = shape.circle is not None or shape.ellipse is not None
     if any(shape.curves.values()) and (drawing or is_round):
         raise InputError(f"{section}.curves bends the edges of a polygon, and {key} gives none. Remove it.")

@@ -34,13 +34,13 @@ class Table:
 
     @property
     def points(self) -> np.ndarray:
-        return np.stack([self.columns["x"], self.columns["y"]], axis=1)
+        return np.stack([self.columns["x"], self.columns.get("y", np.zeros(len(self.lines)))], axis=1)
 
     def row(self, index: int) -> str:
         return f"{self.source}, row {self.first + index + 1} (line {self.lines[index]})"
 
     def point(self, index: int) -> list[float]:
-        return [float(self.columns[name][index]) for name in "xy"]
+        return [float(self.columns[name][index]) for name in "xy" if name in self.columns]
 
     def refuse(self, rows: Sequence[int] | np.ndarray, fault: Callable[[int], str]) -> None:
         """Name the first few of these rows, if there are any, and count the others."""
@@ -51,10 +51,10 @@ class Table:
             raise InputError(*messages)
 
 
-def _names(line: str, delimiter: str) -> list[str]:
+def _names(line: str, delimiter: str, axes: set[str]) -> list[str]:
     """The cells of a line without their units, if it can be a header."""
     cells = [cell.strip("'") for cell in split_cells(_UNIT.sub("", line.lstrip("#%")), delimiter)]
-    fits = {"x", "y"} <= {cell.lower() for cell in cells} and not (delimiter == " " and re.search(r"[,;]", line))
+    fits = axes <= {cell.lower() for cell in cells} and not (delimiter == " " and re.search(r"[,;]", line))
     return cells if fits else []
 
 
@@ -72,7 +72,7 @@ def _opening(file: TextIO) -> tuple[list[tuple[int, str]], int]:
 class _Reader:
     def __init__(self, source: str, required: Sequence[str], optional: Sequence[str]) -> None:
         self.source, self.required, self.optional = source, required, optional
-        self.delimiter, self.width = ",", 0
+        self.delimiter, self.width, self.axes = ",", 0, {"x", "y"} & set(required)
         self.places: dict[str, int] = {}
         self.units: dict[str, str] = {}
         self.marks: dict[str, str] = {}  # for each decimal mark, where it was first seen
@@ -84,7 +84,10 @@ class _Reader:
     def find_layout(self, lines: list[tuple[int, str]]) -> int:
         """Returns how many of the first lines come before the data."""
         headers = [
-            (i, delimiter) for i, (_, line) in enumerate(lines) for delimiter in _DELIMITERS if _names(line, delimiter)
+            (i, delimiter)
+            for i, (_, line) in enumerate(lines)
+            for delimiter in _DELIMITERS
+            if _names(line, delimiter, self.axes)
         ]
         if headers:  # a title may mention x and y too, so take the last of those that follow each other
             first = headers[0][0]
@@ -95,13 +98,15 @@ class _Reader:
             for delimiter in _DELIMITERS:
                 cells = split_cells(line, delimiter)
                 filled = [place for place, cell in enumerate(cells) if cell]
-                if len(filled) > 1 and all(NUMBER.fullmatch(cells[p]) and cells[p][-1] != "," for p in filled):
+                if len(filled) >= len(self.axes) and all(
+                    NUMBER.fullmatch(cells[p]) and cells[p][-1] != "," for p in filled
+                ):
                     self.delimiter, self.width = delimiter, len(cells)
                     return self._without_header(lines[: index + 1], filled)
         self.refuse(f"it has no header {','.join(self.required)} and no row of numbers. Give one point on each row.")
 
     def _read_header(self, number: int, line: str, delimiter: str) -> None:
-        cells = _names(line, delimiter)
+        cells = _names(line, delimiter, self.axes)
         for name in (*self.required, *self.optional):
             found = [i for i, cell in enumerate(cells) if cell.lower() == name.lower()]
             found = found if len(found) < 2 else [i for i in found if cells[i] == name] or found
@@ -258,9 +263,10 @@ def _rows(file: TextIO, reader: _Reader) -> Iterator[tuple[list[int], list[str]]
 
 
 def _header(path: Path, optional: str) -> _Reader:
-    reader = _Reader(path.name, "xy", [optional])
     with open_text(path, path.name) as file:
-        reader.find_layout(_opening(file)[0][:_LOOK_AHEAD])
+        lines = _opening(file)[0][:_LOOK_AHEAD]
+    named = [axes for axes in ("xy", "x") for _, line in lines for mark in _DELIMITERS if _names(line, mark, set(axes))]
+    (reader := _Reader(path.name, next(iter(named), "xy"), [optional])).find_layout(lines)
     return reader
 
 

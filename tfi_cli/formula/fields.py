@@ -7,10 +7,10 @@ from contextlib import contextmanager
 from sympy import Expr, Symbol
 
 from tfi_cli.errors import InputError
-from tfi_cli.formula.symbols import FIELDS
+from tfi_cli.formula.symbols import ACCELERATIONS, FIELDS, RATES
 
 _NAME = "name of the field"  # no formula can hold this
-OUR_WORD = re.compile(r"u(_(?:[xyn]|xx|xy|yy))?")
+OUR_WORD = re.compile(r"u(_(?:[xynt]|xx|xy|yy|tt))?")
 _QUOTED_OR_OURS = re.compile(
     rf"""(?<!\w)(?:'[^']*'|"[^"]*")(?!\w)|(?<![\w./\\])(?P<word>{OUR_WORD.pattern})(?![\w/\\]|\.\w)"""
 )
@@ -21,15 +21,18 @@ def field_called(name: str) -> dict[str, Expr]:
     return {_NAME: Symbol(name)} if name != "u" else {}
 
 
-def field_words(fields: Sequence[str]) -> dict[str, Expr]:
-    """A single field is u here, since a parser respells that."""
-    ends = ["", "_x", "_y", "_xx", "_xy", "_yy", "_n"]
-    names = ["u"] if len(fields) == 1 else fields
-    return {
-        name + end: symbol
-        for name, own in zip(names, FIELDS, strict=False)
-        for end, symbol in zip(ends, own, strict=False)
-    }
+def field_words(fields: Sequence[str], timed: bool = False, on_interval: bool = False) -> dict[str, Expr]:
+    """A single field is u here, since a parser respells that.
+
+    An interval is solved as a strip across which nothing changes, so there u_xx may as well be the Laplacian.
+    """
+    words = {}
+    for j, (name, own) in enumerate(zip(["u"] if len(fields) == 1 else fields, FIELDS, strict=False)):
+        ends = {"": own.value, "_x": own.x, "_n": own.n, "_xx": own.xx + own.yy}
+        ends |= {} if on_interval else {"_y": own.y, "_xx": own.xx, "_xy": own.xy, "_yy": own.yy}
+        ends |= {"_t": RATES[j], "_tt": ACCELERATIONS[j]} if timed else {}
+        words |= {name + end: symbol for end, symbol in ends.items()}
+    return words
 
 
 def spoken(fields: Sequence[str]) -> str:

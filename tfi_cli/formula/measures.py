@@ -64,10 +64,18 @@ def outside_measures(expression: Expr) -> Expr:
 
 
 class MeasureParser(Parser):
-    """Also knows the measures, over the `areas` and the `curves` that have names."""
+    """Also knows the measures, over the `areas` and the `curves` that have names. An interval is a strip of a `height`."""
 
-    def __init__(self, key: str, names: Mapping[str, Expr], areas: Collection[str], curves: Collection[str]) -> None:
+    def __init__(
+        self,
+        key: str,
+        names: Mapping[str, Expr],
+        areas: Collection[str],
+        curves: Collection[str],
+        height: float | None = None,
+    ) -> None:
         super().__init__(key, names)
+        self.height = height
         self.areas = {DOMAIN, *areas}
         self.places = {"boundary": BOUNDARY} | {name: name for name in (*areas, *curves)}
 
@@ -84,7 +92,8 @@ class MeasureParser(Parser):
             if name not in self.names and (near := suggest(name, _WORDS)).startswith("Did") and len(name) > 4:
                 self.refuse(f"calls {name}, which is not a function", near)
             return super().call(name, nodes, depth)
-        count, usage = (3, "at(formula, x, y") if name == "at" else (1, f"{name}(formula")
+        axes = "" if name != "at" else "x" if self.height else "xy"
+        count, usage = 1 + len(axes), ", ".join([f"{name}(formula", *axes])
         if len(nodes) not in (count, count + 1):
             self.refuse(f"gives {name} {len(nodes)} argument(s)", f"Write {usage}) or {usage}, where).")
         formula, *point = (self.scalar(node, depth) for node in nodes[:count])
@@ -94,7 +103,8 @@ class MeasureParser(Parser):
         place = self._place(nodes[count]) if nodes[count:] else BOUNDARY if point and has_normal else DOMAIN
         if has_normal and place in self.areas:
             self.refuse("uses the normal away from a boundary", f"Name one, as in {usage}, boundary).")
-        return _WORDS[name].of(formula, place, *point)
+        measure = _WORDS[name].of(formula, place, *point, *[sympy.S.Zero] * (len(point) == 1))
+        return measure / self.height if self.height and name == "integral" else measure
 
     def _is_place(self, node: ast.expr | None) -> bool:
         return isinstance(node, ast.Name) and node.id in self.places and node.id not in self.names

@@ -20,6 +20,7 @@ from tfi_cli.formula.symbols import (
     BY_NORMAL,
     EVERY_SECOND,
     FIELDS,
+    IN_TIME,
     NORMAL,
     Angle,
     Delta,
@@ -269,6 +270,8 @@ class Parser:
             self.refuse("differentiates delta", "Use two sources of opposite sign for a dipole.")
         if expression.has(*EVERY_SECOND):
             self.refuse("has a third derivative", "Write a fourth order as in lap(lap(u)), in the equation itself.")
+        if expression.has(*IN_TIME):
+            self.refuse("differentiates a rate", "Make the rate a field of its own, with an equation such as u_t = v.")
         if expression.has(*NORMAL, *BY_NORMAL):
             self.refuse("differentiates the normal", "Write the derivatives out.")
         return total_derivative(self.bounded(expression), axis)

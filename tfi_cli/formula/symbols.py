@@ -54,6 +54,10 @@ FIELDS = (
 EVERY = tuple(symbol for field in FIELDS for symbol in field[:6])
 """FIELD, for all of them."""
 EVERY_SECOND = tuple(symbol for field in FIELDS for symbol in field[3:6])
+T = Symbol("t")
+RATES = tuple(Symbol(f"field {i + 1}_t") for i in range(MOST_FIELDS))
+ACCELERATIONS = tuple(Symbol(f"field {i + 1}_tt") for i in range(MOST_FIELDS))
+IN_TIME = (*RATES, *ACCELERATIONS)
 BY_NORMAL = {field.n: NORMAL[0] * field.x + NORMAL[1] * field.y for field in FIELDS}
 SOME_STATE = {symbol: sympy.Float(0.37 + i % 13 / 10) for i, symbol in enumerate([*EVERY, *BY_NORMAL])}
 """Values of no special size, at which to try a formula."""

@@ -4,7 +4,7 @@ import re
 
 _OUTWARD = "On an edge, the outward derivative is u_n, as in u_n = 0."
 _HINTS = {
-    r"t|dt|[uT]_?tt?|d[uT]_?dt": "Only steady problems are solved.",
+    r"t|dt|[uT]_?tt?|d[uT]_?dt": "With time: {end: 1} and initial, equations and conditions may hold t, u_t and u_tt.",
     r"(?i:laplac\w*|lapl|del2|nabla2|div_?grad)|Delta|\u0394\w?|\u2206": "The Laplacian is lap(u).",
     r"(?i:nabla|gradient|divergence)|\u2207": "Write grad(u), div(...) or lap(u).",
     r"(?i:insulat\w*|isolated|adiabatic|(no|zero)_?flux|neumann|natural|free|symmetr\w*)": (

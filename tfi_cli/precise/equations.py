@@ -111,7 +111,12 @@ class Equations:
     def sharp(self) -> tuple[Expr, ...]:
         """The parts of the equation that can hide a feature. A point source at a node has functions of its own."""
         placed = len(self.problem.cells.wells) == len(self.problem.sources)
-        return sharp_parts(anchored(self.problem.equation) if placed else self.equation)
+        return (*sharp_parts(anchored(self.problem.equation) if placed else self.equation), *self._sharp_at_first)
+
+    @property
+    def _sharp_at_first(self) -> list[Expr]:
+        formulas = self.problem.time.starting_formulas if self.problem.time else []
+        return [part for formula in formulas for part in sharp_parts(anchored(formula))]
 
     @cached_property
     def conductivity(self) -> Program:
@@ -143,7 +148,7 @@ class Equations:
     @cached_property
     def harmonic(self) -> bool:
         """Whether u is harmonic in each piece, in the stretched plane and but for a quadratic."""
-        return not (self.has_conjugates or anchored(self.problem.equation).has(*PLACE[:2]))
+        return not (self.problem.height or self.has_conjugates or anchored(self.problem.equation).has(*PLACE[:2]))
 
     @cached_property
     def has_products(self) -> bool:

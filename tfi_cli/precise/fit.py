@@ -6,6 +6,7 @@ Fitting u and the unknowns together would be cheaper, but can shrink a source to
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 import torch
@@ -40,6 +41,7 @@ class Trial:
     fit: Fit
     peak: float
     idle: np.ndarray
+    noise: float = 1e-7  # of the slopes, at the least
 
     @property
     def cost(self) -> float:
@@ -71,7 +73,6 @@ def _motions(work: Patchwork, solution: Pieces, changes: list[torch.Tensor]) -> 
 
 
 def _try(growth: Growth, values: np.ndarray, tolerance: float) -> Trial | Outcome:
-    """The bare outcome if there is no usable solution."""
     work, problem = growth.work, growth.work.equations.problem
     assert problem.data is not None
     setting = dict(zip(problem.unknowns, values.tolist(), strict=True))
@@ -104,6 +105,31 @@ def _try(growth: Growth, values: np.ndarray, tolerance: float) -> Trial | Outcom
     anywhere = torch.cat([piece.samples(own)[measured].flatten(0, 1) for piece, own in pairs]).abs().amax(0).numpy()
     idle = found.effects <= np.clip(10 * (outcome.relative or 0), 1e-9, 1e-4) * anywhere
     return Trial(outcome, solution, found, peak, idle)
+
+
+class Trials(Protocol):
+    def __call__(self, values: np.ndarray, tolerance: float) -> Trial | Outcome:
+        """The bare outcome if there is no usable solution."""
+
+    def export(self) -> State | None: ...
+
+
+def finest_tolerance(problem: Problem, recipe: Precise) -> float:
+    return min(recipe.tolerance, max(FINE, worthwhile_tolerance(problem.tables)))
+
+
+class Steady:
+    """Trials that keep their pieces from one to the next."""
+
+    def __init__(self, problem: Problem, recipe: Precise, state: State | None) -> None:
+        own = replace(recipe, tolerance=finest_tolerance(problem, recipe))
+        self.growth = Growth(Patchwork(problem, own, state and state["pieces"]), forward)
+
+    def __call__(self, values: np.ndarray, tolerance: float) -> Trial | Outcome:
+        return _try(self.growth, values, tolerance)
+
+    def export(self) -> State:
+        return self.growth.work.export()
 
 
 def _next_values(found: Fit, free: np.ndarray, limits: np.ndarray, damping: float) -> np.ndarray:
@@ -144,7 +170,7 @@ def _short_of_a_sign(values: np.ndarray, index: int, beyond: float, keeps: Calla
 
 @dataclass
 class _Search:
-    growth: Growth
+    trials: Trials
     signs: Signs
     best: Trial
     damping: float = 0.0
@@ -171,7 +197,7 @@ class _Search:
             size = np.linalg.norm(change := found.jacobian @ (values - found.values))
             if not size > max(tolerance * best.peak, blur) / 100:
                 return False
-            if keeps(values) and isinstance(trial := _try(self.growth, values, tolerance), Trial):
+            if keeps(values) and isinstance(trial := self.trials(values, tolerance), Trial):
                 hope, doubt = -change @ (2 * found.misfits + change), 2 * blur * (best.cost**0.5 + blur)
                 if trial.cost < best.cost - hope / 10 + doubt:
                     self.best, self.damping = trial, self.damping / 10 if self.damping > 1e-6 else 0.0
@@ -193,7 +219,7 @@ def _fault(best: Trial, signs: Signs, cap: str | None) -> str | None:
         inside = np.clip(targets, *problem.limits())
         return named(not all(keeps(_alone(values, i, value)) for value in own) for i, own in enumerate(inside.T))
 
-    noise = max(1e-7, 10 * (best.outcome.relative or 0))
+    noise = max(best.noise, 10 * (best.outcome.relative or 0))
     starts = np.array(list(problem.unknowns.values()))
     sizes = np.maximum(np.abs(values), np.where(starts, np.abs(starts), 1))
     idle = best.idle | (~amplitudes(problem) & (found.effects * sizes <= found.blur))
@@ -222,31 +248,35 @@ def _fault(best: Trial, signs: Signs, cap: str | None) -> str | None:
 
 def _record(best: Trial, step: int) -> Record:
     scalars = {"loss": best.cost, "relative_estimate": best.outcome.relative or 0.0} | best.solution.sizes()
-    unknowns = {f"unknowns/{name}": value for name, value in best.solution.unknown_values().items()}
+    unknowns = {
+        f"unknowns/{name}": value
+        for name, value in zip(best.fit.problem.unknowns, best.fit.values.tolist(), strict=True)
+    }
     return Record(step, "LeastSquares", scalars | unknowns)
 
 
-def fit(problem: Problem, recipe: Precise, observer: Observer, state: State | None) -> Outcome:
+def fit(problem: Problem, recipe: Precise, observer: Observer, state: State | None, trials: Trials) -> Outcome:
     """Amplitudes go first, since a source of the wrong size is put anywhere. Then all move, coarsely and finely."""
     deadline = time.perf_counter() + recipe.optimizer.seconds
-    finest = min(recipe.tolerance, max(FINE, worthwhile_tolerance(problem.tables)))
-    work = Patchwork(problem, replace(recipe, tolerance=finest), state and state["pieces"])
-    growth, signs, most = Growth(work, forward), Signs.of(problem), recipe.optimizer.iterations
-    values, steps = (np.array(state["values"]), state["steps"]) if state else (work.numbers.numpy().copy(), 0)
+    finest, most = finest_tolerance(problem, recipe), recipe.optimizer.iterations
+    signs = Signs.of(problem.at(problem.typical_setting()))
+    values, steps = (
+        (np.array(state["values"]), state["steps"]) if state else (np.array([*problem.unknowns.values()]), 0)
+    )
     everything = np.ones(len(values), bool)
     stages = [(amplitudes(problem), COARSE, 1), (everything, COARSE, most), (everything, finest, most)]
     for stage in range(state["stage"] if state else int(not stages[0][0].any()), len(stages)):
         free, tolerance, allowed = stages[stage]
-        if not isinstance(first := _try(growth, values, tolerance), Trial):
+        if not isinstance(first := trials(values, tolerance), Trial):
             where = ", ".join(f"{name} = {value:.6g}" for name, value in zip(problem.unknowns, values, strict=True))
             return replace(first, reason=f"{first.reason} (at {where})")
-        search = _Search(growth, signs, first)
+        search = _Search(trials, signs, first)
         for taken in range(1, allowed + 1):
             moving, steps = search.improve(free, tolerance, deadline), steps + 1
             values, outcome = search.best.fit.values, search.best.outcome
             observer.record([_record(search.best, steps)], None, outcome.model)
             resumed = stage if moving and taken < allowed else min(stage + 1, len(stages) - 1)
-            saved = {"pieces": work.export(), "values": values.tolist(), "steps": steps, "stage": resumed}
+            saved = {"pieces": trials.export(), "values": values.tolist(), "steps": steps, "stage": resumed}
             if observer.checkpoint(saved.copy):
                 return replace(outcome, reason=f"stopped on request after {steps} steps", interrupted=True)
             if not moving:

@@ -7,10 +7,10 @@ import numpy as np
 from tfi_cli.precise.estimate import blamed, field_errors, from_afar
 from tfi_cli.precise.growth import Round
 from tfi_cli.precise.level import imbalance
-from tfi_cli.precise.newton import NOT_FINITE, newton
+from tfi_cli.precise.newton import NOT_FINITE, Forward, newton
 from tfi_cli.precise.operator import Operator
 from tfi_cli.precise.patchwork import Patchwork
-from tfi_cli.precise.residuals import SAFETY, Residuals, amplification, fresh_residuals, pollution
+from tfi_cli.precise.residuals import SAFETY, Numbers, Residuals, amplification, fresh_residuals, pollution
 from tfi_cli.precise.solution import Pieces
 
 SINGULAR = 1e6  # an amplification of this size means that the equation does not determine u
@@ -30,14 +30,20 @@ def _of_a_system(work: Patchwork, operator: Operator, solution: Pieces, residual
     work.peaks = np.where(np.arange(len(peaks)) < named, peaks / (peaks[:named].max() or 1), np.inf).clip(1e-300)
     fault = RESONANCE if work.strength is None and amplification(work, operator) > 10 * SINGULAR else None
     blame, estimates = blamed(work, residuals, errors) + afar.max() * shares, (relatives * peaks[:named]).tolist()
-    return Round(solution, blame, residuals.loss, max(estimates), float(relatives.max()), fault, estimates=estimates)
+    return Round(
+        solution, blame, residuals.loss, max(estimates), float(relatives.max()), fault, 1.0, estimates, peaks.tolist()
+    )
 
 
 def forward(work: Patchwork, start: Pieces | None, tolerance: float) -> Round:
-    weights, operator, fault = newton(work, start, tolerance)
+    return judged(work, newton(work, start, tolerance), work.numbers[:, None, None])
+
+
+def judged(work: Patchwork, found: Forward, numbers: Numbers) -> Round:
+    weights, operator, fault = found
     solution, domain = Pieces.of(work, weights), work.equations.problem.domain
     with np.errstate(all="ignore"):
-        residuals = fresh_residuals(work, weights, work.numbers[:, None, None])
+        residuals = fresh_residuals(work, weights, numbers)
     errors, leaks, peak = residuals.errors[:, 0, 0], residuals.leaks[:, 0], float(residuals.peaks[0])
     if fault or not np.isfinite([errors, leaks]).all():
         return Round(solution, np.nan_to_num(errors, nan=1, posinf=1), residuals.loss, inf, inf, fault or NOT_FINITE)
@@ -52,4 +58,5 @@ def forward(work: Patchwork, start: Pieces | None, tolerance: float) -> Round:
     estimate = float(errors.max()) + 2 * afar + 16 * peak * domain.resolution / domain.diameter
     relative = estimate / peak if peak > 0 else inf if estimate else 0.0
     blame = errors + 2 * afar * np.abs(leaks) / (np.abs(leaks).max() or 1)
-    return Round(solution, blame, residuals.loss, estimate, relative, RESONANCE if growth > SINGULAR else None, margin)
+    fault = RESONANCE if growth > SINGULAR else None
+    return Round(solution, blame, residuals.loss, estimate, relative, fault, margin, peaks=[peak])

@@ -38,6 +38,7 @@ class Round:
     fault: str | None = None
     margin: float = 1.0  # by which the estimate is above what the pieces show of their own
     estimates: list[float] = field(default_factory=list)  # for each field of a system
+    peaks: list[float] = field(default_factory=list)  # the sizes that the estimates are relative to
 
     def times(self, factor: float) -> "Round":
         estimates = [factor * estimate for estimate in self.estimates]
@@ -70,6 +71,16 @@ def _contradiction(work: Patchwork, old: Round, new: Round) -> float:
         gaps[np.ix_(fields, np.hypot(*(points.numpy() - point).T) <= 2 * radius)] = 0
     allowed = np.add(old.estimates or [old.estimate], new.estimates or [new.estimate])
     return float((gaps[: len(allowed)].max(axis=1) / np.where(allowed > 0, allowed, inf)).max())
+
+
+def refine_towards(work: Patchwork, found: Round, tolerance: float) -> bool:
+    """Whether anything could be refined. Solutions keep the partition that they have."""
+    work.partition, blame = work.partition.copy(), found.blame
+    relative = min(max(found.relative, tolerance), 1e6)
+    excesses = relative / tolerance * (blame / blame.max() if blame.any() else blame + 1)
+    return refine(
+        work, found.solution, excesses, min(found.estimate, 1e100) * tolerance / relative / found.margin, relative
+    )
 
 
 @dataclass
@@ -134,13 +145,9 @@ class Growth:
     def _reason_not_to_refine(self, tolerance: float, deadline: float) -> tuple[str | None, float]:
         """Refines if there is none; the megabytes of the new factors come with it."""
         assert self.last is not None
-        work, blame = self.work, self.last.blame
+        work = self.work
         kept = work.partition, dict(work.levels), work.pieces, work.spots, work.vertices
-        work.partition = work.partition.copy()
-        relative = min(max(self.last.relative, tolerance), 1e6)
-        excesses = relative / tolerance * (blame / blame.max() if blame.any() else blame + 1)
-        allowed = min(self.last.estimate, 1e100) * tolerance / relative / self.last.margin
-        if not refine(work, self.last.solution, excesses, allowed, relative):
+        if not refine_towards(work, self.last, tolerance):
             return STALLED, 0.0
         new, reason = sum(piece.megabytes for piece in work.update()), None
         rate = sum(entry.seconds for entry in self.entries) / sum(entry.megabytes for entry in self.entries)

@@ -10,13 +10,15 @@ from torch import Tensor
 from tfi_cli.geometry.partition import Partition, Segment
 from tfi_cli.precise.basis import Basis, sunflower
 from tfi_cli.precise.equations import Equations
+from tfi_cli.precise.factor import Factor
 from tfi_cli.precise.grading import graded
 from tfi_cli.precise.operator import Operator
 from tfi_cli.precise.piece import Piece
 from tfi_cli.precise.powers import FIRST_HARMONIC, NO_POWERS, choose_powers
-from tfi_cli.precise.scales import INNER_WAVENUMBER
+from tfi_cli.precise.scales import INNER_WAVENUMBER, Scales
 from tfi_cli.precise.singularities import find_vertices
 from tfi_cli.precise.sizes import Precise
+from tfi_cli.precise.strips import waves_along
 from tfi_cli.precise.system import equations_of
 from tfi_cli.precise.vertices import Vertices
 from tfi_cli.problem.statement import Problem
@@ -59,15 +61,33 @@ class Patchwork:
 
     @property
     def first_level(self) -> int:
+        if self.equations.problem.height:  # where the largest layer costs no more than its handling
+            return self.recipe.last_level(harmonic=False)
         return self.recipe.first_level(len(self.partition.cycles), self.equations.count)
 
     def export(self) -> State:
         levels = [self.levels[cell] for cell in self.partition.cycles]
         return {"partition": self.partition.export(), "levels": levels, "spots": self.spots}
 
+    def export_factors(self) -> State:
+        """What they were made from, which in time is older than the present state."""
+        factors = [piece.factor for piece in self.pieces if piece.factor]
+        scales = [[torch.as_tensor(part, dtype=torch.float64) for part in own.scales] for own in factors]
+        gauge = self.gauge and [self.gauge.wavenumber, self.gauge.units.tolist(), self.gauge.typical.tolist()]
+        return {"mixes": [factor.mix for factor in factors], "scales": scales, "gauge": gauge}
+
+    def restore_factors(self, state: State) -> None:
+        if gauge := state["gauge"]:
+            self.gauge = Gauge(self.equations.problem.coupling, gauge[0], np.array(gauge[1]), np.array(gauge[2]))
+        for piece, mix, (magnitudes, weights, flows, k, floors, sizes) in zip(
+            self.pieces, state["mixes"], state["scales"], strict=True
+        ):
+            scales = Scales(magnitudes.numpy(), weights.numpy(), flows.numpy(), float(k), floors, sizes.numpy())
+            piece.factor = Factor.of(piece.basis, piece.rows, mix, scales, self.recipe)
+
     def close_in_on(self, spots: list[tuple[float, float, float]]) -> None:
         """Grade the pieces towards peaks, each with its place and size, as towards vertices."""
-        if not spots:
+        if not spots or self.equations.problem.height:
             return
         self.spots, self.vertices = [*self.spots, *map(list, spots)], self.vertices.with_spots(list(map(list, spots)))
         self.partition = graded(self.partition, self.vertices)
@@ -87,22 +107,26 @@ class Patchwork:
 
     def _basis(self, cell: int) -> Basis:
         if (basis := self._bases.get((cell, self.levels[cell]))) is None:
-            polygon, size, powers, used = (
-                self.partition.polygon(cell),
-                self.recipe.size(self.levels[cell]),
+            polygon, size = self.partition.polygon(cell), self.recipe.size(self.levels[cell])
+            powers, used, waves = (
                 NO_POWERS,
                 None,
+                sunflower(size.units, size.radius, self.recipe.seed) @ polygon.rounding,
             )
-            if self.recipe.kind.corners is not False:
+            if self.equations.problem.height:
+                waves = waves_along(polygon, size)
+            elif self.recipe.kind.corners is not False:
                 powers, used = choose_powers(polygon, self.vertices, size, self.equations, self.numbers)
-            used = None if used is None else torch.cat([used.new_ones(len(used), 1 + size.units // 2 * 2), used], dim=1)
-            waves = sunflower(size.units, size.radius, self.recipe.seed) @ polygon.rounding
+            used = None if used is None else torch.cat([used.new_ones(len(used), 1 + 2 * len(waves)), used], dim=1)
             basis = Basis(torch.tensor(polygon.centre), torch.tensor(waves), powers, used)
         return basis
 
     def _needs(self, cell: int, basis: Basis) -> Iterable[tuple[Segment, tuple[int, int, int]]]:
         """The points that a piece needs on each of its segments, to hold what its functions can do there."""
         size, segments = self.recipe.size(self.levels[cell]), self.partition.segments(cell)
+        if sides := self.equations.problem.sides:
+            yield from ((segment, (2, 1, 1)) for segment in segments if self.partition.edges.get(segment) not in sides)
+            return
         ends = self.partition.at(self.partition.cycles[cell])
         spans = np.hypot(*(self.partition.polygon(cell).rounding @ (np.roll(ends, -1, axis=0) - ends).T))
         harmonic = int((basis.powers.terms[:, 2] == 0).sum()) - max(size.harmonics - FIRST_HARMONIC, 0)
@@ -118,9 +142,8 @@ class Patchwork:
         needs = dict(pair for cell, basis in bases.items() for pair in self._needs(cell, basis))
         old, new, self.pieces = {piece.cell: piece for piece in self.pieces}, [], []
         for cell, basis in bases.items():
-            counts = {
-                s: max(needs[s], needs.get(self.partition.opposite(s), needs[s])) for s in self.partition.segments(cell)
-            }
+            segments = filter(needs.get, self.partition.segments(cell))
+            counts = {s: max(needs[s], needs.get(self.partition.opposite(s), needs[s])) for s in segments}
             if (piece := old.get(cell)) is None or piece.basis is not basis or piece.counts != counts:
                 piece = Piece.of(self.equations, self.recipe, self.partition, cell, basis, counts, self.vertices)
                 new.append(piece)

@@ -13,6 +13,7 @@ from tfi_cli.geometry.partition import Partition, Segment
 from tfi_cli.geometry.polygon import Polygon
 from tfi_cli.geometry.quadrature import Rule, crowded, quadrilaterals, tensor_rule
 from tfi_cli.geometry.samplers import CornerGauss, sample
+from tfi_cli.jet import Order
 from tfi_cli.precise.basis import Basis
 from tfi_cli.precise.equations import Equations
 from tfi_cli.precise.factor import Factor
@@ -20,6 +21,7 @@ from tfi_cli.precise.features import Hidden, find_hidden, sharp_parts
 from tfi_cli.precise.rows import Rows
 from tfi_cli.precise.scales import Scales, scales_of
 from tfi_cli.precise.sizes import Precise
+from tfi_cli.precise.strips import rule_along
 from tfi_cli.precise.vertices import Vertices
 from tfi_cli.problem.units import Gauge
 
@@ -50,6 +52,7 @@ class Piece:
     _fresh: tuple[tuple[float, ...], Rows] | None = None
     _fresh_scales: dict[Factor | None, Scales] = field(default_factory=dict)
     _samples: Tensor | None = None
+    _table: Tensor | None = None
 
     @classmethod
     def of(
@@ -68,7 +71,9 @@ class Piece:
         functions = 2 * len(basis.waves) + len(basis.powers) * equations.has_conjugates
         functions = functions if basis.used is None else int(basis.used.sum(1).max())
         grid = grid_size(polygon, POINTS_PER_FUNCTION * functions)
-        if isinstance(sampler, CornerGauss):
+        if equations.problem.height:
+            rule = rule_along(polygon, grid := getattr(sampler, "points", None) or 2 * len(basis))
+        elif isinstance(sampler, CornerGauss):
             rule = tensor_rule(polygon, grid_size(polygon, sampler.points) if sampler.points else grid, powers)
         else:
             try:
@@ -76,7 +81,7 @@ class Piece:
             except InputError:  # it took the cells of the problem, but need not suit every piece that is cut from them
                 rule = tensor_rule(polygon, grid)
         rim = {segment: crowded(*count) for segment, count in counts.items()}
-        for segment in (segment for segment in rim if equations.problem.system and segment in partition.edges):
+        for segment in (segment for segment in rim if basis.used is not None and segment in partition.edges):
             # A system has many weak powers, which could leave a spike at the vertex. Only values count at these points.
             ends = [end for end, node in enumerate(partition.oriented(segment)) if node not in vertices.jumps]
             rim[segment] = np.append(rim[segment][0], ends), np.append(rim[segment][1], [NO_LENGTH] * len(ends))
@@ -103,9 +108,20 @@ class Piece:
     def samples(self, weights: Tensor) -> Tensor:
         """Values (fields, points, K) at a few points that are spread over the piece."""
         if self._samples is None:
-            points = torch.tensor(tensor_rule(self.polygon, 3).points)
+            rule = rule_along(self.polygon, 9) if self.rows.equations.problem.height else tensor_rule(self.polygon, 3)
+            points = torch.tensor(rule.points)
             self._samples = self.basis.columns(points, torch.ones_like(points.T[:1])).T
         return self._samples @ weights.view(-1, len(self.basis), weights.shape[1])
+
+    def table(self, order: Order) -> Tensor:
+        """The jets (channels, len(basis), P) of its functions at its rows. The order must always be the same."""
+        if self._table is None:
+            mixes = torch.eye(order, dtype=torch.float64)[..., None].expand(-1, -1, len(self.rows))
+            self._table = torch.stack([self.basis.columns(self.rows.points, mix, self.rows.slips) for mix in mixes])
+        return self._table
+
+    def forget_scales(self) -> None:
+        self._fresh_scales = {}
 
     def fresh(self, partition: Partition, numbers: Tensor, jumps: set[int]) -> Rows:
         """Rows at points that the fit has not seen: between its own, at the nodes, and on small features."""
@@ -125,7 +141,12 @@ class Piece:
             )
             return found
 
-        self.hidden, rules, rim = [], [tensor_rule(self.polygon, self.grid + 1, self.powers)], {}
+        self.hidden, rim = [], {}
+        rules = [
+            rule_along(self.polygon, self.grid + 7)
+            if equations.problem.height
+            else tensor_rule(self.polygon, self.grid + 1, self.powers)
+        ]
         for corners in self.polygon.vertices[quadrilaterals(self.polygon)] if equations.sharp else ():
             rules.append(Rule(*hidden(equations.sharp, corners, 0).on(corners)).onto(self.polygon))
         for block in (block for block in self.rows.blocks if block.key[2] == 0):

@@ -1,10 +1,14 @@
 """Where the error is too large, a piece gets a larger layer or is cut."""
 
+from collections.abc import Callable
+
 import numpy as np
 import torch
 from numpy.polynomial.legendre import legvander
+from torch import Tensor
 
 from tfi_cli.geometry.partition import Line
+from tfi_cli.geometry.polygon import Polygon
 from tfi_cli.geometry.quadrature import bilinear, gauss
 from tfi_cli.jet import Order
 from tfi_cli.precise.grading import SNAP, cut_across, long_axis
@@ -13,44 +17,46 @@ from tfi_cli.precise.patchwork import Patchwork
 from tfi_cli.precise.piece import Piece
 from tfi_cli.precise.sizes import HARMONIC
 from tfi_cli.precise.solution import Pieces
+from tfi_cli.precise.strips import ACROSS
 
 FAR_OFF = 1e3  # an excess that is worth a search for peaks
 FEW = 4  # pieces, whose halves can afford the harmonic level at once
 HALVING = 1.7  # how many times more digits a piece is likely to have when it is halved
 
 
-def _roughness(work: Patchwork, solution: Pieces, cell: int) -> np.ndarray:
-    """Of u along the first and the second side of a quadrilateral: the size of its higher Legendre coefficients."""
+def roughness(polygon: Polygon, function: Callable[[Tensor], np.ndarray]) -> np.ndarray:
+    """Along the first and the second side of a quadrilateral: the size of the higher Legendre coefficients."""
     t, weights = gauss(20)
-    polygon = solution.partition.polygon(cell)
-    points = torch.tensor(bilinear(polygon.vertices, t, t).onto(polygon).points)
-    values = (solution.within(cell, points, Order.VALUE).numpy() / work.peaks[:, None, None]).reshape(
-        -1, len(t), len(t)
-    )
+    values = function(torch.tensor(bilinear(polygon.vertices, t, t).onto(polygon).points)).reshape(-1, len(t), len(t))
     transform = (legvander(2 * t - 1, len(t) - 1) * weights[:, None] * np.sqrt(2 * np.arange(len(t)) + 1)).T
     series = transform @ values @ transform.T
     return np.array([np.linalg.norm(series[:, 11:]), np.linalg.norm(series[:, :, 11:])]) + 1e-13 * np.abs(values).max()
 
 
-def _halving(work: Patchwork, solution: Pieces, piece: Piece) -> list[Line]:
-    """Of a quadrilateral, across each direction in which u is rough."""
-    polygon, roughness = piece.polygon, np.nan_to_num(_roughness(work, solution, piece.cell))
+def halve(work: Patchwork, cell: int, rough: np.ndarray) -> list[int]:
+    """A quadrilateral, across each direction in which u is `rough`."""
+    polygon, rough = work.partition.polygon(cell), np.nan_to_num(rough)
+    if work.equations.problem.height:
+        return _cut(work, cell, [(polygon.centre, ACROSS)])
     middles, spans = polygon.mapped(polygon.vertices + polygon.sides / 2)[0], polygon.lengths[:2] + polygon.lengths[2:]
-    wanted = roughness >= roughness.max() / 6
+    wanted = rough >= rough.max() / 6
     sides = np.flatnonzero(spans > spans.max() / 2.5 if wanted.all() and spans.max() < 8 * spans.min() else wanted)
-    return [(middles[side], middles[side + 2] - middles[side]) for side in sides]
+    return _cut(work, cell, [(middles[side], middles[side + 2] - middles[side]) for side in sides])
 
 
 def _cut(work: Patchwork, cell: int, lines: list[Line]) -> list[int]:
-    cells = [cell]
+    cells, snap = [cell], 0 if work.equations.problem.height else SNAP
     for line in lines:
-        cells = [half for whole in cells for half in work.partition.cut(whole, *line, SNAP) or [whole]]
+        cells = [half for whole in cells for half in work.partition.cut(whole, *line, snap) or [whole]]
     return cells
 
 
 def _split(work: Patchwork, solution: Pieces, piece: Piece) -> list[int]:
+    def values(points: Tensor) -> np.ndarray:
+        return solution.within(piece.cell, points, Order.VALUE).numpy() / work.peaks[:, None, None]
+
     if len(piece.polygon) == 4:
-        return _cut(work, piece.cell, _halving(work, solution, piece))
+        return halve(work, piece.cell, roughness(piece.polygon, values))
     return list(cut_across(work.partition, piece.cell, long_axis(piece.polygon)) or [piece.cell])
 
 
@@ -65,7 +71,8 @@ def _degree_needed(work: Patchwork, solution: Pieces, piece: Piece, error: float
 
 def _foretold(work: Patchwork, piece: Piece) -> list[Line]:
     walls = bool(work.equations.problem.cells.walls)
-    return [*(boundary_layers(piece, work.partition, walls) if work.gauge is None else ()), *straight_fronts(piece)]
+    fronts = () if work.equations.problem.height else straight_fronts(piece)
+    return [*(boundary_layers(piece, work.partition, walls) if work.gauge is None else ()), *fronts]
 
 
 def _has_waves(piece: Piece) -> bool:
@@ -91,6 +98,8 @@ def refine(work: Patchwork, solution: Pieces, excesses: np.ndarray, allowed: flo
             work.levels[piece.cell] = level
         elif len(cells := _cut(work, piece.cell, _foretold(work, piece))) > 1:
             work.levels |= dict.fromkeys(cells, first)
+        elif work.equations.problem.height:
+            to_halve[piece] = first
         elif last == HARMONIC and len(marked) <= FEW:
             to_halve[piece] = HARMONIC
         elif work.equations.count > 1:  # a round is dear, so halves must not fall behind their whole

@@ -1,5 +1,6 @@
 """What a solution leaves of its equations on fresh points, and the error that this is likely to cause."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,9 @@ from torch import Tensor
 from tfi_cli.precise.operator import Operator
 from tfi_cli.precise.patchwork import Patchwork
 from tfi_cli.precise.piece import Piece
-from tfi_cli.precise.rows import Block
+from tfi_cli.precise.rows import Block, Rows
 
+Numbers = Tensor | Callable[[Rows, Tensor], Tensor]
 SAFETY = 3.0  # the lift can triple a mismatch
 
 
@@ -77,6 +79,8 @@ def _harm(work: Patchwork, piece: Piece, stiffnesses: dict[int, float]) -> float
     Along a thin piece it does more harm, unless a value or a stiff neighbour holds the piece from the side.
     """
     partition, slenderness = work.partition, piece.polygon.diameter / piece.polygon.width
+    if work.equations.problem.height:
+        return 0.45
     if work.gauge is not None:
         return 0.45 * max(1, slenderness / 9) ** 0.5
     held = sum(
@@ -92,8 +96,8 @@ def _harm(work: Patchwork, piece: Piece, stiffnesses: dict[int, float]) -> float
     return 0.45 * (min(1, 9 / slenderness) if held > 0.9 * piece.polygon.diameter else max(1, slenderness / 9)) ** 0.5
 
 
-def fresh_residuals(work: Patchwork, weights: list[Tensor], numbers: Tensor) -> Residuals:
-    """`numbers` (n, K, 1) are those of each function."""
+def fresh_residuals(work: Patchwork, weights: list[Tensor], numbers: Numbers) -> Residuals:
+    """`numbers` (n, K, 1) are those of each function. In time they also differ from row to row."""
     shape, loss = (len(work.pieces), weights[0].shape[1]), 0.0
     jumps = {*work.vertices.jumps, *work.equations.problem.cells.wells}
     count, strength = work.equations.count, 1.0 if work.strength is None else work.strength
@@ -105,7 +109,8 @@ def fresh_residuals(work: Patchwork, weights: list[Tensor], numbers: Tensor) -> 
     for i, (piece, own) in enumerate(zip(work.pieces, weights, strict=True)):
         rows = piece.fresh(work.partition, work.numbers, jumps)
         jets = piece.basis.jets(rows.points, work.equations.order, own, rows.slips)
-        residuals, u = rows.linearise(jets, numbers, strength).residuals.numpy(), jets[0].numpy()
+        own_numbers = numbers if isinstance(numbers, Tensor) else numbers(rows, jets)
+        residuals, u = rows.linearise(jets, own_numbers, strength).residuals.numpy(), jets[0].numpy()
         scales, inner = (
             piece.fresh_scales(rows, jets[:, 0], work.numbers, work.gauge, _harm(work, piece, stiffnesses)),
             slice(0, rows.inner),
@@ -193,7 +198,7 @@ def amplification(work: Patchwork, operator: Operator) -> float:
 
     With a maximum principle it is never that, and the `pollution` tells all.
     """
-    if work.gauge is None and _is_definite(work, operator):
+    if work.equations.problem.time or (work.gauge is None and _is_definite(work, operator)):
         return 1.0
     pairs = zip(work.pieces, operator.factors, operator.weakest(), strict=True)
     return max(

@@ -146,14 +146,26 @@ class Rows:
         signs = [-1.0 if block.kind == "flux" and not block.is_forward else 1.0 for block in self.cuts]
         return torch.from_numpy(np.repeat(signs, [len(block.fractions) for block in self.cuts]))
 
+    def residuals(self, jets: Tensor, numbers: Tensor) -> Tensor:
+        """(K, P), from jets and numbers (..., K, P)."""
+        order = self.equations.order
+        return torch.cat(
+            [
+                form.value(jets[form.places(order), :, rows], numbers[..., rows].unbind(), table)
+                for form, rows, table in self.terms
+            ],
+            dim=1,
+        )
+
     def linearise(self, jets: Tensor, numbers: Tensor, strength: float = 1.0) -> Linearised:
         """About the stacked jets (channels, ..., P) of the fields. What is not linear counts with its `strength`."""
         found = Linearised(
             torch.empty_like(jets[0]), torch.zeros_like(jets), jets.new_empty(len(numbers), *jets.shape[1:])
         )
+        by_row = numbers.ndim > 1 and numbers.shape[-1] > 1
         for form, rows, table in self.terms:
             places = form.places(self.equations.order)
-            value, slopes, by_numbers = form(jets[places, ..., rows], numbers, table)
+            value, slopes, by_numbers = form(jets[places, ..., rows], numbers[..., rows] if by_row else numbers, table)
             found.residuals[..., rows], found.mix[places, ..., rows] = value, slopes
             if by_numbers is not None:
                 found.by_numbers[..., rows] = by_numbers

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from tfi_cli.precise.equations import stretch
 from tfi_cli.precise.rows import Rows
+from tfi_cli.precise.strips import length_of
 from tfi_cli.problem.units import Gauge, by_order
 
 # The wavenumbers, per diameter, that are typical of what a fit leaves on a segment and inside a piece.
@@ -66,6 +67,12 @@ def _on_a_segment(measure: np.ndarray, length: float, stretched: float, area: fl
     return max(stretched**2 / area, 1) / length * (np.minimum(spacing, 1) if is_flux else 1 / spacing)
 
 
+def _as_a_square(rows: Rows) -> float | None:
+    """A piece of an interval counts as if it were as high as it is long: the factor on its lengths across."""
+    height = rows.equations.problem.height
+    return length_of(rows.polygon) / height if height else None
+
+
 def _of_one_field(rows: Rows, jets: Tensor, numbers: Tensor, mix: Tensor, harm: float | None) -> Scales:
     """Lengths are measured where the equation is isotropic."""
     inner, slopes, polygon = slice(0, rows.inner), np.abs(mix.numpy()), rows.polygon
@@ -77,21 +84,26 @@ def _of_one_field(rows: Rows, jets: Tensor, numbers: Tensor, mix: Tensor, harm: 
     k = _positive(rows.equations.conductivity(*jets[:3], *numbers, *rows.place)[0].abs().numpy()) * roundness
     corners = (polygon.outline[:: 1 + len(polygon.outline) // 200] - polygon.centre) @ matrix.T
     diameter, area = np.hypot(*(corners[:, None] - corners).T).max(), polygon.area
-
+    if shrink := _as_a_square(rows):
+        diameter, area = length_of(polygon), length_of(polygon) ** 2
     magnitudes, energies, flows = np.empty((3, len(rows)))
     drift, wavenumber = np.hypot(slopes[1], slopes[2]), INNER_WAVENUMBER / diameter
     passage = INNER_WAVENUMBER / 2 * np.hypot(*polygon.rounding @ mix.numpy()[1:3, inner])
+    passage = wavenumber * drift[inner] if shrink else passage
     terms = [diffusion * wavenumber**2 * diameter / area**0.5, passage, slopes[0, inner]]
     magnitudes[inner] = _tamed(np.dot(_shares(harm), terms), rows.measure[inner], harm)
     energies[inner], flows[inner] = k[inner] / area, np.copysign(k[inner] / diffusion, -(laplacian + xx / 2))
     for block in rows.blocks:
         own, length = block.rows, block.length
         (n_x, n_y), stretched = rows.place[6:, own].numpy(), np.hypot(*(matrix @ (block.ends[1] - block.ends[0])))
+        reach = length / stretched**2 / (shrink or 1)
         outward = n_x * mix.numpy()[1, own] + n_y * mix.numpy()[2, own]
-        by_flux = np.maximum(np.abs(outward), 1e-6 * drift[own]) * RIM_WAVENUMBER * length / stretched**2
+        by_flux = np.maximum(np.abs(outward), 1e-6 * drift[own]) * RIM_WAVENUMBER * reach
         magnitudes[own] = _tamed(_positive(slopes[0, own] + by_flux), rows.measure[own], harm)
-        energies[own] = k[own] * _on_a_segment(rows.measure[own], length, stretched, area, by_flux.any())
-        flows[own] = np.copysign(k[own] * RIM_WAVENUMBER / length * by_flux / magnitudes[own] ** 2, outward)
+        energies[own] = k[own] * _on_a_segment(rows.measure[own], length, stretched, polygon.area, by_flux.any())
+        flows[own] = np.copysign(
+            k[own] * RIM_WAVENUMBER / length / (shrink or 1) * by_flux / magnitudes[own] ** 2, outward
+        )
     floors = np.outer((wavenumber / 3) ** -_DERIVATIVES[: len(mix)], magnitudes) / 10
     floors[:, inner] *= area**0.5 / diameter
     weights = np.sqrt(energies * rows.measure) / magnitudes
@@ -103,19 +115,21 @@ def _of_one_field(rows: Rows, jets: Tensor, numbers: Tensor, mix: Tensor, harm: 
 def _of_a_system(rows: Rows, mix: np.ndarray, gauge: Gauge, harm: float | None) -> Scales:
     """Each field counts at the size that the gauge gives it here. A row speaks of the fields of one group."""
     coupling, count, polygon = gauge.coupling, rows.equations.count, rows.polygon
-    slopes, wavenumber = by_order(mix.reshape(count, -1, len(rows))), INNER_WAVENUMBER / polygon.diameter
+    shrink, area = (square := _as_a_square(rows)) or 1, polygon.area * (square or 1)
+    diameter = length_of(polygon) if square else polygon.diameter
+    slopes, wavenumber = by_order(mix.reshape(count, -1, len(rows))), INNER_WAVENUMBER / diameter
     means = np.array([slopes[..., own].mean(axis=2) for own in rows.insides])
     sizes, k = gauge.sizes(means, wavenumber), gauge.conductivities(means)
     orders = coupling.ranks[:, None] + np.arange(3)
     magnitudes, energies, flows, groups = *np.empty((3, len(rows))), np.empty(len(rows), int)
     for equation, own in enumerate(rows.insides):
         below = ((coupling.orders[equation] + coupling.ranks).max() - orders).clip(0, 2)
-        shares = (np.array(_shares(harm)) * [polygon.diameter / polygon.area**0.5, 0.5, 1])[below]
+        shares = (np.array(_shares(harm)) * [diameter / area**0.5, 0.5, 1])[below]
         total = np.tensordot(shares * np.outer(sizes, wavenumber ** np.arange(3)), slopes[..., own])
         magnitudes[own], groups[own] = _tamed(_positive(total), rows.measure[own], harm), coupling.row_groups[equation]
-        energies[own], flows[own] = 1 / polygon.area, 1
+        energies[own], flows[own] = 1 / area, 1
     for block in rows.blocks:
-        own, short = block.rows, RIM_WAVENUMBER / block.length
+        own, short = block.rows, RIM_WAVENUMBER / block.length / shrink
         terms = (sizes[:, None] * (short / wavenumber) ** coupling.ranks[:, None] * short ** np.arange(3))[
             ..., None
         ] * slopes[..., own]

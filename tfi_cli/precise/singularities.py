@@ -199,7 +199,7 @@ def _scalar_exponents(equations: Equations, fans: list[Fan], numbers: Tensor) ->
 def find_vertices(equations: Equations, numbers: Tensor) -> Vertices:
     """Across a periodic edge a vertex has several nodes, and is listed once for each."""
     problem, partition = equations.problem, equations.problem.cells.partition
-    fans = [partition.around(first) for first in _first_segments(problem.cells)]
+    fans = [partition.around(first) for first in ([] if problem.height else _first_segments(problem.cells))]
     points = partition.at([fan[0][1][0] for fan in fans]).reshape(-1, 2)
     pairs = [(fan[0][1], fan[-1][2]) for fan in fans if fan[0][1] in partition.edges]
     clearances = _clearances(problem.cells, points, fans) if fans else np.zeros(0)

@@ -72,11 +72,12 @@ class Precise:
     seed: int
     device: torch.device
     measure: Callable[..., float] | None = None
+    repeats: float = 1.0  # about how many solves add their errors up
 
     @property
     def ridge(self) -> float:
         """Times each column's norm. It keeps the weights, and so the rounding in u, small."""
-        return max(2e-15, self.tolerance * 3e-5)
+        return max(2e-15, self.tolerance * 3e-5 / self.repeats)
 
     def first_level(self, pieces: int, fields: int = 1) -> int:
         """As the tolerance asks, unless so many pieces would take over half of the memory."""

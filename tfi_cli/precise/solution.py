@@ -1,6 +1,6 @@
 """What the precise recipe gives: a layer on each piece."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from math import hypot
 
@@ -95,6 +95,11 @@ class Pieces:
         for i, rows in locator.groups(points.numpy()):
             jets[..., rows] = self.within(cells[i], points[rows], order)
         return jets
+
+    def mixed(self, matrix: np.ndarray) -> "Pieces":
+        """The combinations (K, L) of its columns."""
+        shares = torch.from_numpy(np.ascontiguousarray(matrix))
+        return replace(self, weights={cell: own @ shares for cell, own in self.weights.items()}, _glues={})
 
     def _values(self, mode: int, field: int, cell: int, points: np.ndarray) -> np.ndarray:
         return self.within(cell, torch.from_numpy(points), Order.VALUE, slice(mode, mode + 1), field)[0, 0].numpy()

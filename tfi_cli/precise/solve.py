@@ -6,13 +6,15 @@ from tfi_cli.errors import InputError
 from tfi_cli.geometry.polygon import Polygon
 from tfi_cli.geometry.samplers import CornerGauss, sample
 from tfi_cli.precise.eigen import modes
-from tfi_cli.precise.fit import fit
+from tfi_cli.precise.fit import Steady, fit
 from tfi_cli.precise.forward import forward
 from tfi_cli.precise.growth import grow
 from tfi_cli.precise.motion import Motion
 from tfi_cli.precise.parametric import solve_family
 from tfi_cli.precise.patchwork import first_layout
 from tfi_cli.precise.sizes import Precise
+from tfi_cli.precise.transient import evolve
+from tfi_cli.precise.transient_fit import fit_in_time
 from tfi_cli.problem.statement import Problem
 from tfi_cli.progress import Observer, Outcome, State
 
@@ -46,16 +48,22 @@ def check_precise(problem: Problem, recipe: Precise) -> None:
                 f"sampler.points: {points:,} on each of {count:,} piece(s) do not fit in memory. "
                 f"Use at most {MOST_POINTS // count:,}."
             )
-    if problem.parameters:
+    if problem.is_family:
         Motion.of(problem)
 
 
 @torch.no_grad()
 def solve_precisely(problem: Problem, recipe: Precise, observer: Observer, state: State | None) -> Outcome:
     """A state from format 1 is of another solver, which was quick, so the run starts again."""
-    state = state if state and state.keys() & {"pieces", "members"} else None
+    state = state if state and state.keys() & {"pieces", "members", "standing"} else None
+    if problem.time:
+        return (
+            fit_in_time(problem, recipe, observer, state)
+            if problem.unknowns
+            else evolve(problem, {}, recipe, observer, state)
+        )
     if problem.parameters:
         return solve_family(problem, recipe, observer, state)
     if problem.unknowns:
-        return fit(problem, recipe, observer, state)
+        return fit(problem, recipe, observer, state, Steady(problem, recipe, state))
     return grow(problem, recipe, modes if problem.modes else forward, observer, state)

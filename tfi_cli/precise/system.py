@@ -64,7 +64,7 @@ class SystemEquations(Equations):
 
     @cached_property
     def sharp(self) -> tuple[Expr, ...]:
-        return tuple(dict.fromkeys(part for equation in self.inside for part in sharp_parts(equation)))
+        return (*dict.fromkeys(part for own in self.inside for part in sharp_parts(own)), *self._sharp_at_first)
 
     @cached_property
     def linear(self) -> bool:

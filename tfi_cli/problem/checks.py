@@ -22,6 +22,7 @@ from tfi_cli.problem.start import data_size
 from tfi_cli.problem.statement import Observations, Problem
 from tfi_cli.problem.structure import sampled, symmetric_parts
 from tfi_cli.problem.system_checks import check_balance, check_counts, check_freedom, check_modes, check_plate
+from tfi_cli.problem.time_checks import check_time
 
 _ALONG = torch.linspace(0, 1, 513, dtype=torch.float64)
 
@@ -56,6 +57,8 @@ def check(problem: Problem) -> None:
         if problem.modes:
             (check_modes if problem.system else _check_eigenproblem)(member)
 
+    if problem.time:
+        check_time(problem)
     _check_symbols(problem)
     _for_members(problem, test)
 
@@ -88,7 +91,7 @@ def check_for_one_network(problem: Problem, ritz: bool) -> None:
     def test(member: Problem, moved: Problem) -> None:
         for own in member.components:
             check_smooth_edges(own)
-        if problem.parameters and not member.has_wachspress and any(loop.free_symbols for loop in problem.loops):
+        if problem.is_family and not member.has_wachspress and any(loop.free_symbols for loop in problem.loops):
             raise InputError(
                 f"parameters: a deep network's shape may change only as a convex polygon. Sweep with -m, {remedy}"
             )
@@ -113,7 +116,7 @@ def _check_symbols(problem: Problem) -> None:
             "Is a coefficient 0?"
         )
     formulas = [*problem.formulas, *(part for loop in problem.loops for part in loop.parts), *problem.constraints]
-    for name in problem.parameters:
+    for name in problem.parameters if problem.is_family else ():
         if not any(formula.has(Symbol(name)) for formula in formulas):
             raise InputError(f"parameters.{name} appears nowhere in the vertices, edges or equation. Use or remove it.")
     check_unknowns(problem)

@@ -37,8 +37,17 @@ class Coupling:
     degree: int
 
     @classmethod
-    def of(cls, equations: Sequence[Expr], conditions: Sequence[Sequence[Expr]], auxiliary: int) -> "Coupling":
-        """`conditions` are those of each edge. The last so many fields are `auxiliary`."""
+    def of(
+        cls,
+        equations: Sequence[Expr],
+        conditions: Sequence[Sequence[Expr]],
+        auxiliary: int,
+        evolving: Sequence[int] = (),
+    ) -> "Coupling":
+        """`conditions` are those of each edge. The last so many fields are `auxiliary`.
+
+        A field that is `evolving` by a law of its own, with no derivative in space, leads too.
+        """
         from scipy.optimize import linear_sum_assignment
         from scipy.sparse.csgraph import connected_components
 
@@ -55,6 +64,7 @@ class Coupling:
             bare = [any(equation.has(field.value) for equation in equations) for field in FIELDS[:count]]
             leads[np.argmax(second) if second.any() else np.argmin(bare)] = True
 
+        leads[[j for j in evolving if orders[:, j].max() == 0]] = True
         ranks = np.where(leads, 0, ABSENT)
         following: list[int] = []
         while (ranks == ABSENT).any():

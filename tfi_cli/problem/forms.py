@@ -69,7 +69,7 @@ class Form:
         self.linear = not any(slope.has(*varying) for slope in slopes)
         outputs, self.fixed = hoist([expression, *slopes], varying)
         self._tabulate = Program([X, *self.fixed], PLACE)
-        self._evaluate = Program(outputs, [*varying, *self.fixed.values()])
+        self._evaluate, self._value = (Program(own, [*varying, *self.fixed.values()]) for own in (outputs, outputs[:1]))
 
     def places(self, order: int) -> list[int]:
         """Of its channels, among the stacked jets of all fields."""
@@ -92,6 +92,10 @@ class Form:
         if not self.linear:
             slopes = slopes.nan_to_num_(0, 0, 0)  # norm(grad(u)) has no slope where the gradient is 0
         return Linearisation(value, slopes[: len(u)], slopes[len(u) :] if len(unknowns) else None)
+
+    def value(self, u: Tensor, unknowns: Sequence[Tensor], table: Tensor) -> Tensor:
+        """Without the slopes."""
+        return self._value(*u.unbind(), *unknowns, *table.unbind())[0]
 
     def magnitude(self, slopes: Tensor, length: float) -> Tensor:
         """How much F changes (M,) if u changes by 1 over `length`. F / magnitude is in the units of u."""

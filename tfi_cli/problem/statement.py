@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from itertools import product
@@ -39,6 +39,7 @@ from tfi_cli.problem.coupling import Coupling
 from tfi_cli.problem.freedom import free_motions
 from tfi_cli.problem.periodic import paired
 from tfi_cli.problem.sources import Source, fundamental_solution
+from tfi_cli.problem.time import Time
 
 Setting = Mapping[str, float]
 """A value for each parameter."""
@@ -121,6 +122,7 @@ class Problem:
     `sources` stand apart from the equation. A problem with `parameters` is a family; `at` picks one member.
 
     In a `system`, every condition is Mixed or Periodic, and `equation`, `flux`, `exact` and `guess` are its first.
+    In `time`, t is the one parameter. An interval is a strip of some `height` about y = 0, whose `sides` are insulated.
     """
 
     loops: tuple[Loop, ...]
@@ -142,6 +144,8 @@ class Problem:
     system: System | None = None
     definitions: Mapping[str, Expr] = field(default_factory=dict)  # those that vary with the fields inside the domain
     vector: Vector | None = None
+    time: Time | None = None
+    height: float | None = None
     radius: Symbol | None = None
     sources: tuple[Source, ...] = ()
     units: str | None = None  # as a drawing declares them
@@ -181,6 +185,7 @@ class Problem:
             sources=tuple(source.xreplace(numbers) for source in self.sources),
             conditions=tuple(rewritten(condition, fix) for condition in self.conditions),
             system=self.system and self.system.rewritten(fix),
+            time=self.time and self.time.rewritten(fix),
             definitions={name: fix(formula) for name, formula in self.definitions.items()},
             equation=fix(self.equation),
             energy=fix(self.energy),
@@ -197,15 +202,34 @@ class Problem:
             data=None,
         )
 
+    def stating(self, equations: Sequence[Expr], conditions: Sequence[Condition]) -> Problem:
+        """With these in place of its own."""
+        system = self.system and replace(self.system, equations=tuple(equations))
+        return replace(self, equation=equations[0], system=system, conditions=tuple(conditions))
+
+    @property
+    def is_family(self) -> bool:
+        return bool(self.parameters) and self.time is None
+
+    @property
+    def axes(self) -> str:
+        return "x" if self.height else "xy"
+
+    @property
+    def sides(self) -> tuple[int, ...]:
+        return (0, 2) if self.height else ()
+
     def check_setting(self, setting: Setting) -> None:
         for name, value in setting.items():
             if name not in self.parameters:
                 raise InputError(f"{name}={value}: the problem has no such parameter. {suggest(name, self.parameters)}")
             low, high = self.parameters[name]
             if not low <= value <= high:
-                raise InputError(f"{name}={value} is outside the trained range. Use a value from {low:g} to {high:g}.")
+                kind = "span that was solved" if self.time else "trained range"
+                raise InputError(f"{name}={value} is outside the {kind}. Use a value from {low:g} to {high:g}.")
         for name in self.parameters.keys() - setting.keys():
-            raise InputError(f"The parameter {name} has no value. Give it as a column, --set {name}=... or {name}=...")
+            kind = "time" if self.time else "parameter"
+            raise InputError(f"The {kind} {name} has no value. Give it as a column, --set {name}=... or {name}=...")
 
     def settings(self, fractions: np.ndarray | list[float]) -> list[Setting]:
         """The grid that has every parameter at these fractions of its range."""
@@ -221,6 +245,8 @@ class Problem:
 
     def test_settings(self) -> list[Setting]:
         """Where a family is judged: the paper's fractions, which are no training values."""
+        if self.time:
+            return self.settings([0.05, 0.55, 1])
         return self.settings([0.05, 0.55, 0.75] if len(self.parameters) < 3 else [0.05, 0.75])
 
     @cached_property
@@ -250,17 +276,21 @@ class Problem:
 
     @property
     def inner_formulas(self) -> list[Expr]:
-        return [*self.equations, *(part for current in self.currents for part in current)]
+        currents = [part for current in self.currents for part in current]
+        return [*self.equations, *currents, *(self.time.starting_formulas if self.time else ())]
 
     @property
     def pointwise(self) -> dict[str, Expr]:
         """The definitions that a solution can give at a point. A family has no second derivatives."""
-        return {n: own for n, own in self.definitions.items() if not (self.parameters and own.has(*EVERY_SECOND))}
+        return {n: own for n, own in self.definitions.items() if not (self.is_family and own.has(*EVERY_SECOND))}
 
     @cached_property
     def coupling(self) -> Coupling:
-        conditions = [formulas_of(condition) for condition in dict.fromkeys(self.conditions)]
-        return Coupling.of(self.equations, conditions, len(self.equations) - len(self.fields))
+        stated = dict.fromkeys(own for edge, own in enumerate(self.conditions) if edge not in self.sides)
+        evolving = [j for j, own in enumerate(self.time.initial if self.time else ()) if own is not None]
+        return Coupling.of(
+            self.equations, list(map(formulas_of, stated)), len(self.equations) - len(self.fields), evolving
+        )
 
     @cached_property
     def components(self) -> list[Problem]:
@@ -274,7 +304,7 @@ class Problem:
             return Flux(U_N) if (value := condition.value_of(field)) is None else Value(value)
 
         plain = replace(self, system=None, equation=SECOND[0] + SECOND[2], flux=(U_X, U_Y), modes=None)
-        plain = replace(plain, exact=None, guess=None, definitions={}, outputs={}, constraints=())
+        plain = replace(plain, exact=None, guess=None, definitions={}, outputs={}, constraints=(), time=None)
         return [
             replace(plain, conditions=tuple(own(c, j) for c in self.conditions)) for j in range(len(self.equations))
         ]
@@ -406,4 +436,4 @@ class Problem:
 
     @property
     def second_order(self) -> bool:
-        return bool(self.system or self.equation.has(*SECOND))
+        return bool(self.system or self.time or self.equation.has(*SECOND))

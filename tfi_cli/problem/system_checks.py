@@ -29,8 +29,12 @@ def check_counts(problem: Problem) -> None:
             f"pde.equations: together they {fault}, so this is no boundary-value problem. "
             "Check that each field has an equation of its own, and give a transported one a small diffusion."
         )
-    for label, condition in zip(problem.labels, problem.conditions, strict=True):
-        if isinstance(condition, Mixed) and len(condition.formulas) != (needed := coupling.degree // 2):
+    for edge, (label, condition) in enumerate(zip(problem.labels, problem.conditions, strict=True)):
+        if (
+            isinstance(condition, Mixed)
+            and edge not in problem.sides
+            and len(condition.formulas) != (needed := coupling.degree // 2)
+        ):
             raise InputError(
                 f"boundary: edge {label} has {len(condition.formulas)} condition(s), but the equations need {needed}. "
                 + ("Give a list, as in [u = 0, v = 0] or [u = 0, u_n = 0]." if needed > 1 else "Give one.")

@@ -35,7 +35,7 @@ _PROBLEM: tuple[str, ...] = (
     "tables",
     "fields",
 )
-_PROBLEM += ("definitions", "view", "outputs", "constraints", "lines")
+_PROBLEM += ("definitions", "view", "time", "initial", "outputs", "constraints", "lines")
 _ANY_ID, _ANY_NUMBER = "<id>", -1234567
 
 
