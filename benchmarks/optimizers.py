@@ -72,7 +72,7 @@ def errors(words: list[str], seconds: float, seeds: int) -> dict[str, float]:
     for seed in range(seeds):
         plan = planned([*words, f"seed={seed}"])
         model = train(plan.problem, plan.recipe, Clock(seconds)).model
-        comparison = Comparison.of(model, {}, plan.reference({}) or rival_reference(plan.problem), 8000)
+        comparison = Comparison.of(model, {}, plan.reference({}) or rival_reference(plan.problem, {}), 8000)
         found.append(comparison.errors() | edge_errors(model, {}))
     print(words, [short(each["max_abs_error"]) for each in found], flush=True)
     return {key: median(each[key] for each in found) for key in ("max_abs_error", "boundary_error")}

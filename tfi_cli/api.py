@@ -74,7 +74,8 @@ class Solution:
     def gradient(self, points: Any, /, mode: int | None = None, outside: Outside = "error", **parameters: float) -> Any:
         """(u_x, u_y), shape (M, 2); for a system, (M, fields, 2)."""
         jets = self._jets(points, Order.GRADIENT, mode, outside, parameters)
-        return jets.reshape(len(jets), len(self.fields), 3)[..., 1:] if len(self.fields) > 1 else jets[:, 1:]
+        slopes = jets.reshape(len(jets), len(self.fields), 3)[..., 1 : 1 + len(self._model.problem.axes)]
+        return slopes if len(self.fields) > 1 else slopes[:, 0]
 
     def evaluate(
         self, formula: str, points: Any, /, mode: int | None = None, outside: Outside = "error", **parameters: float
@@ -102,6 +103,10 @@ class Solution:
         formulas: Sequence[Any] = (),
     ) -> Any:
         array = np.array(points.detach().cpu().double().numpy() if isinstance(points, Tensor) else points, dtype=float)
+        if self._model.problem.height:
+            if array.ndim not in (1, 2) or array.size != len(array):
+                raise InputError(f"points has the shape {array.shape}. On an interval give (M,), as in [0.25, 0.5].")
+            array = np.column_stack([array, 0 * array])
         if array.ndim != 2 or array.shape[1] != 2:
             raise InputError(f"points has the shape {array.shape}. Give (M, 2), as in [[0.5, 0.5]].")
         if outside not in ("error", "nan"):

@@ -26,11 +26,13 @@ from tfi_cli.problem.freedom import NO_LEVEL, meeting_motion
 from tfi_cli.problem.inverse import NOT_DETERMINED, UNDETERMINED
 from tfi_cli.problem.statement import Problem, Setting
 from tfi_cli.problem.structure import linear_parts, sampled
+from tfi_cli.problem.time import SETTLING
 from tfi_cli.progress import Observer, Outcome, Solved
 from tfi_cli.trial.model import Model
 
 FAILING_ERROR = 1e-2
 BETWEEN_POINTS = 1.25  # the peak of the error may fall between the points at which it is measured
+PATIENCE = 10  # how many times longer a rival may take in time
 SCANNED = 32  # values of the parameters, for each parameter
 
 
@@ -42,20 +44,29 @@ def _eigenvalue_error(member: Problem, found: float, expected: float) -> float:
 
 
 @lru_cache(maxsize=32)
-def _rival(member: Problem, tolerance: float) -> Outcome:
-    return solve_precisely(member, replace(QUICK, tolerance=tolerance, measure=evaluate), Observer(), None)
+def rival_of(member: Problem, tolerance: float) -> Outcome:
+    limits = replace(QUICK.optimizer, max_seconds=QUICK.optimizer.seconds * (PATIENCE if member.time else 1))
+    return solve_precisely(
+        member, replace(QUICK, tolerance=tolerance, optimizer=limits, measure=evaluate), Observer(), None
+    )
+
+
+def _split(problem: Problem, setting: Setting) -> tuple[Problem, Setting]:
+    """What a rival solves, and the setting that is left for it. One rival serves all times."""
+    return (problem, setting) if problem.time else (problem.at(setting), {})
 
 
 def has_a_rival(problem: Problem) -> bool:
-    return problem.second_order and not (problem.parameters and problem.unknowns)
+    return problem.second_order and not (problem.is_family and problem.unknowns)
 
 
-def rival_reference(member: Problem) -> Reference | None:
+def rival_reference(problem: Problem, setting: Setting) -> Reference | None:
     """For the error curves of a problem that has no other."""
-    rival = _rival(member, QUICK.tolerance)
+    member, rest = _split(problem, setting)
+    rival = rival_of(member, QUICK.tolerance)
     if (model := rival.model) is None or member.modes or rival.failed or not (rival.relative or 0) <= FAILING_ERROR:
         return None
-    return lambda points: stacked(model, points, Order.GRADIENT, {})
+    return lambda points: stacked(model, points, Order.GRADIENT, rest)
 
 
 def meet_constraints(model: Solved) -> bool:
@@ -78,11 +89,11 @@ def judge(problem: Problem, tolerance: float) -> Callable[[Solved], bool]:
 
     @lru_cache
     def sampled_rival() -> tuple[Tensor, Tensor] | None:
-        member = problem.at(problem.test_settings()[0])
-        if (rival := _rival(member, min(QUICK.tolerance, tolerance / 5)).model) is None:
+        member, rest = _split(problem, problem.test_settings()[0])
+        if (rival := rival_of(member, min(QUICK.tolerance, tolerance / 5)).model) is None:
             return None
         points = torch.tensor(fans(member.cells.partition.polygons(), 300).points)
-        return points, rival.jet(points, Order.VALUE, {}).value
+        return points, rival.jet(points, Order.VALUE, rest).value
 
     def is_good(model: Solved) -> bool:
         if problem.modes or (known := sampled_rival()) is None or not meet_constraints(model):
@@ -98,21 +109,29 @@ def judge(problem: Problem, tolerance: float) -> Callable[[Solved], bool]:
 
 def _against_rival(model: Solved, setting: Setting, wanted: float | None) -> Outcome:
     """The rival's outcome, with estimates that are now the model's."""
-    member, first = model.problem.at(setting), min(QUICK.tolerance, (wanted or 1) / 5)
+    (member, rest), first = _split(model.problem, setting), min(QUICK.tolerance, (wanted or 1) / 5)
     tolerance = first
     points = torch.tensor(fans(member.cells.partition.polygons(), 10_000).points)
     u = stacked(model, points, Order.VALUE, setting).numpy()
     while True:
-        rival = _rival(member, tolerance)
-        if rival.model is None or rival.estimate is None or rival.relative is None or rival.relative > FAILING_ERROR:
+        rival = rival_of(member, tolerance)
+        if (
+            rival.failed
+            or rival.model is None
+            or rival.estimate is None
+            or rival.relative is None
+            or rival.relative > FAILING_ERROR
+        ):
             return replace(rival, estimate=None, relative=None)
         v, kept = (
-            stacked(rival.model, points, Order.VALUE, {}).numpy(),
+            stacked(rival.model, points, Order.VALUE, rest).numpy(),
             judged(member.fields, rival.left_out, points.numpy()),
         )
         distances, peaks = (np.abs(own).max(axis=1, initial=0, where=kept) for own in (u - v, v))
         bounds = np.array(rival.estimates or [rival.estimate])
-        peaks = np.maximum(peaks, bounds / rival.relative) if member.system else np.where(peaks, peaks, 1)
+        peaks = (
+            np.maximum(peaks, bounds / rival.relative) if member.system or member.time else np.where(peaks, peaks, 1)
+        )
         distance = float((distances / peaks).max())
         if (bounds / peaks).max() < distance / 3 or rival.reason != CONVERGED or tolerance != first:
             break
@@ -140,6 +159,8 @@ def _settings_to_check(model: Solved) -> list[Setting]:
     problem, count = model.problem, len(model.problem.parameters)
     if not count:
         return [{}]
+    if problem.time:
+        return problem.settings(np.linspace(SETTLING, 1, SCANNED))
     low, high = torch.tensor(list(problem.parameters.values()), dtype=torch.float64).T
     fractions = torch.quasirandom.SobolEngine(count, scramble=True, seed=0).draw(SCANNED * count, dtype=torch.float64)
     scanned = [dict(zip(problem.parameters, row, strict=True)) for row in low.lerp(high, fractions).tolist()]
@@ -176,4 +197,6 @@ def with_estimate(outcome: Outcome, tolerance: float | None = None) -> Outcome:
     warnings = (*outcome.warnings, *_second_opinion(model, rival.model))
     if not problem.parameters:
         outcome = replace(outcome, estimates=rival.estimates, left_out=rival.left_out)
+    if problem.time:
+        outcome = replace(outcome, unjudged=rival.unjudged)
     return replace(outcome, estimate=estimate, relative=relative, warnings=warnings, fit=rival.fit)

@@ -9,7 +9,7 @@ from sympy import Expr
 from torch import Tensor
 
 from tfi_cli.formula.program import of_position
-from tfi_cli.formula.symbols import EIGENVALUE
+from tfi_cli.formula.symbols import ACCELERATIONS, EIGENVALUE, RATES, T
 from tfi_cli.geometry.samplers import Random, sample
 from tfi_cli.jet import Order, autograd_jet
 from tfi_cli.problem.conditions import Samples
@@ -152,9 +152,37 @@ def _data_fault(problem: Problem) -> str | None:
     return f"the data by {misfit:.2g}" if misfit > NOISE * spread > 0 else None
 
 
+def _with_exact_rates(problem: Problem) -> Problem:
+    assert problem.time is not None
+    pairs = [(own, order) for order, own in enumerate((RATES, ACCELERATIONS), 1)]
+    rates = {
+        rate: exact.diff(T, order) for own, order in pairs for rate, exact in zip(own, problem.exacts, strict=False)
+    }
+    time = problem.time.rewritten(lambda formula: formula.xreplace(rates))
+    return problem.stating(time.equations, time.conditions)
+
+
+def _starting_fault(problem: Problem) -> str | None:
+    time = problem.time
+    assert time is not None
+    inside = torch.tensor(_scattered(problem, 500))
+    size = max(float(_sizes(problem.at(setting), inside).max()) for setting in problem.settings([0, 0.37, 1]))
+    for order, given in enumerate((time.initial, time.velocities)):
+        for own, exact in zip(given, problem.exacts, strict=False):
+            if own is not None:
+                miss = of_position(own - exact.diff(T, order).subs(T, time.start))(inside).abs().max()
+                if miss * time.span**order > MISMATCH * size:
+                    return f"the initial {('value', 'velocity')[order]} by {float(miss):.2g}"
+    return None
+
+
 def exact_fault(problem: Problem, truth: Setting) -> str | None:
     """What `exact` misses, or None. Any values of the unknowns will do; the search for them starts at `truth`."""
     starts = {**problem.unknowns, **truth} | ({str(EIGENVALUE): 0.0} if problem.modes else {})
+    if problem.time:
+        if fault := _starting_fault(problem.at({**problem.unknowns, **truth})):
+            return fault
+        problem = _with_exact_rates(problem)
     for setting in problem.test_settings():
         if fault := _member_fault(problem.at(setting), starts):
             return fault + "".join(f", at {name} = {value:g}" for name, value in setting.items())

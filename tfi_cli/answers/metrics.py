@@ -13,11 +13,11 @@ from tfi_cli.answers.pointwise import observed, stacked
 from tfi_cli.answers.sampling import Field
 from tfi_cli.formula.program import of_position
 from tfi_cli.formula.regions import Region
-from tfi_cli.formula.symbols import EIGENVALUE, U
+from tfi_cli.formula.symbols import EIGENVALUE, IN_TIME, U
 from tfi_cli.geometry.mesh import TEST_POINTS, Mesh, fans
 from tfi_cli.geometry.quadrature import Rule, tensor_rule
 from tfi_cli.jet import Order, autograd_jet
-from tfi_cli.problem.conditions import Value
+from tfi_cli.problem.conditions import Value, formulas_of
 from tfi_cli.problem.forms import Form, compile_form
 from tfi_cli.problem.statement import Problem, Setting
 from tfi_cli.progress import Solved
@@ -102,10 +102,12 @@ def _value_misses(model: Solved, setting: Setting, component: Problem, field: in
 def _flux_misses(model: Solved, setting: Setting, member: Problem) -> Iterator[Tensor]:
     groups: dict[Form, list[int]] = {}
     for edge in dict(member.rim_residuals):
+        if member.time and sympy.Tuple(*formulas_of(member.time.conditions[edge])).has(*IN_TIME):
+            continue
         for residual in getattr(member.cells.conditions[edge], "residuals", ()):
             groups.setdefault(compile_form(residual.xreplace({EIGENVALUE: sympy.S.Zero})), []).append(edge)
     for form, edges in groups.items():
-        if form.order > Order.GRADIENT and model.problem.parameters:
+        if form.order > Order.GRADIENT and model.problem.is_family:
             continue
         _, points, inside, normals = _rims(member, edges)
         points, inside, normals = points.reshape(-1, 2), inside.reshape(-1, 2), normals.reshape(-1, 2)
@@ -126,7 +128,9 @@ def integral(model: Solved, setting: Setting) -> float:
     polygons = (field := Field(model, setting, lifted=False)).layout(U).partition.polygons()
     count = 20 if len(polygons) > 8 else 40
     rule = Rule.joined([tensor_rule(polygon, count, [2] * len(polygon)) for polygon in polygons])
-    return float(field.jets(rule.points, rule.points, Order.VALUE)[0] @ torch.tensor(rule.weights))
+    return float(field.jets(rule.points, rule.points, Order.VALUE)[0] @ torch.tensor(rule.weights)) / (
+        model.problem.height or 1
+    )
 
 
 def data_misfit(model: Solved) -> dict[str, float]:

@@ -24,6 +24,7 @@ from tfi_cli.progress import Solved
 
 TOLERANCE, MOST_POINTS = 1e-12, {1: 20_000, 2: 300_000}
 SEARCH = Search(samples=6000, starts=64, width=1e-9)
+GLANCE = Search(samples=600, starts=16, width=1e-4)  # where the quadrature is coarse too
 
 
 def _terms(expression: Expr, symbols: Collection[Expr]) -> Iterator[Expr]:
@@ -55,7 +56,7 @@ def _measured(measure: Measure, fields: Sequence[Field], tolerance: float) -> Re
         size = _size(patches, fields[0], tolerance) if isinstance(measure, Mean) else 1.0
         return found._replace(value=found.value / size, error=found.error / size)
     sign = 1 if isinstance(measure, Maximum) else -1
-    found = maximum(Sampler(sign * formula, fields, patches), SEARCH)
+    found = maximum(Sampler(sign * formula, fields, patches), SEARCH if tolerance <= TOLERANCE else GLANCE)
     return found._replace(value=sign * found.value + 0.0)
 
 

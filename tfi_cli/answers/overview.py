@@ -59,7 +59,7 @@ def conservation_law(member: Problem, level: float) -> tuple[Expr, Expr, float] 
     for factor in (1, -1):
         if (written - factor * expected).abs().max() <= 1e-12 * expected.abs().max():
             sign, rest = (
-                -int(trace[0].sign()) * (1 if member.radius is None else 2 * pi),
+                -int(trace[0].sign()) * (1 if member.radius is None else 2 * pi) / (member.height or 1),
                 divergence - factor * member.equation,
             )
             source, points = rest.xreplace(dict.fromkeys(SECOND, sympy.S.Zero)), sum(s.strength for s in member.sources)
@@ -68,7 +68,7 @@ def conservation_law(member: Problem, level: float) -> tuple[Expr, Expr, float] 
 
 
 def _parts(member: Problem) -> dict[str, tuple[int, ...]]:
-    rest = sorted(set(range(len(member.domain))).difference(*member.names.values(), member.axis))
+    rest = sorted(set(range(len(member.domain))).difference(*member.names.values(), member.axis, member.sides))
     if len(rest) > MOST_EDGES:
         return {**member.names, "the other edges" if member.names else "all edges": tuple(rest)}
     return {**member.names, **{f"edge {member.labels[edge]}": (edge,) for edge in rest}}
@@ -83,7 +83,12 @@ def _noise(flow: Expr, field: Field, rim: Patches, level: float) -> float:
 
 def flows(field: Field, level: float) -> Flows | None:
     """None for an equation that is not in divergence form."""
-    if field.member.system or not field.member.second_order or (law := conservation_law(field.member, level)) is None:
+    if (
+        field.member.system
+        or field.member.time
+        or not field.member.second_order
+        or (law := conservation_law(field.member, level)) is None
+    ):
         return None
 
     def quadrature(formula: Expr, place: str) -> Quadrature:

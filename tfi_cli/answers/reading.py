@@ -1,5 +1,6 @@
 """A number that was taken from a solution, and how it is written."""
 
+from collections.abc import Sequence
 from math import floor, isfinite, log10, nan
 from typing import NamedTuple
 
@@ -22,8 +23,9 @@ class Reading(NamedTuple):
         return cls(value, nan, point, fault.format(point and written(point)))
 
 
-def written(point: Point, digits: int = 6) -> str:
-    return "({:.{n}g}, {:.{n}g})".format(*(part + 0.0 for part in point), n=digits)
+def written(point: Sequence[float], digits: int = 6) -> str:
+    text = ", ".join(f"{part + 0.0:.{digits}g}" for part in point)
+    return f"({text})" if len(point) > 1 else f"x = {text}"
 
 
 def rounded(value: float, error: float | None, most: int = 16) -> str:

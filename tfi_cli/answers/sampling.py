@@ -16,6 +16,7 @@ from tfi_cli.formula.switches import SWITCHES, anchored, is_drawn, is_straight, 
 from tfi_cli.formula.symbols import EVERY, PLACE, X, Y
 from tfi_cli.geometry.locate import Locator
 from tfi_cli.jet import Order
+from tfi_cli.precise.evolution import Evolution
 from tfi_cli.precise.features import find_hidden, sharp_parts
 from tfi_cli.precise.solution import Pieces
 from tfi_cli.problem.forms import channels_of, in_channels, orders_needed
@@ -54,7 +55,9 @@ class Field:
         """(channels, M). A point of an interface takes the side on which its twin `inside` lies."""
         if not len(points):
             return torch.empty(order, 0, dtype=torch.float64)
-        if not isinstance(model := self.model, Pieces):
+        if isinstance(model := self.model, Evolution) and self.setting["t"] > model.times[0]:
+            model = model.frame(self.setting["t"])
+        if not isinstance(model, Pieces):
             sided = inside if self.member.cells.walls else points
             return model.jet(torch.from_numpy(sided), order, self.setting, self.mode, field).data.double()
         jets, cells = torch.empty(order, len(points), dtype=torch.float64), list(model.partition.cycles)

@@ -34,7 +34,7 @@ def disputed(model: Solved, rival: Solved, share: float) -> list[str]:
     Measured so, a coefficient that should be 0 is judged against the others.
     """
     ours, theirs = (torch.tensor(list(m.unknown_values().values()), dtype=torch.float64) for m in (model, rival))
-    effects = torch.stack([slopes.abs().mean(1) for slopes in sensitivities(rival, {})])
+    effects = torch.stack([slopes.abs().mean(1) for slopes in sensitivities(rival, rival.problem.typical_setting())])
     largest = (effects * torch.maximum(ours.abs(), theirs.abs())).amax(1, keepdim=True)
     apart = (effects * (ours - theirs).abs() > share * largest).any(0)
     return [name for name, differs in zip(model.problem.unknowns, apart.tolist(), strict=True) if differs]

@@ -4,11 +4,12 @@ Another seed alone would not do: layers of one size span nearly the same functio
 """
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import torch
 
-from tfi_cli.answers.estimate import FAILING_ERROR
+from tfi_cli.answers.estimate import FAILING_ERROR, rival_of
 from tfi_cli.answers.outputs import Gauge, evaluate
 from tfi_cli.answers.sampling import Field
 from tfi_cli.formula.measures import Integral
@@ -16,6 +17,7 @@ from tfi_cli.formula.symbols import EIGENVALUE, FIELDS, Magnitude, U
 from tfi_cli.geometry.mesh import fans
 from tfi_cli.jet import Order
 from tfi_cli.precise.eigen import modes
+from tfi_cli.precise.evolution import Evolution
 from tfi_cli.precise.forward import forward
 from tfi_cli.precise.grading import cut_across, long_axis
 from tfi_cli.precise.level import levelled
@@ -24,6 +26,7 @@ from tfi_cli.precise.sizes import HARMONIC, QUICK
 from tfi_cli.precise.solution import Pieces
 from tfi_cli.precise.solve import solve_precisely
 from tfi_cli.precise.strips import ALONG
+from tfi_cli.precise.transient import coarser_twin
 from tfi_cli.problem.statement import Problem, Setting
 from tfi_cli.progress import Observer, Solved
 
@@ -104,28 +107,34 @@ class Witnesses:
     """For a model with the estimated `relative` error. A solve may take so many `megabytes`.
 
     A model on pieces is solved once more. Any other gets an independent precise solve, and that one once more. A model
-    without an estimate gets none.
+    without an estimate gets none. In time the witness is a coarser march, which overstates the errors.
     """
 
     model: Solved
     relative: float | None
     megabytes: float = QUICK.optimizer.max_megabytes
-    _solved: dict[tuple[float, ...], list[Pieces]] = field(default_factory=dict)
+    _solved: dict[tuple[float, ...], list[Any]] = field(default_factory=dict)
 
-    def _solve(self, setting: Setting) -> list[Pieces]:
+    def _solve(self, setting: Setting) -> list[Any]:
         problem, model = _with_spare_modes(self.model.problem.at(setting)), self.model
         if self.relative is None:
             return []
+        if isinstance(model, Evolution):
+            return [twin] if (twin := model.twin or coarser_twin(model, self.relative)) else []
+        if model.problem.time:
+            return [other] if (other := rival_of(model.problem, QUICK.tolerance).model) else []
         if isinstance(model, Pieces):
-            return [twin] if (twin := finer(model, problem, self.megabytes)) else []
+            return [larger] if (larger := finer(model, problem, self.megabytes)) else []
         recipe = replace(QUICK, tolerance=float(np.clip(self.relative / 100, 1e-10, 1e-6)), measure=evaluate)
         outcome = solve_precisely(problem, recipe, Observer(), None)
         if outcome.failed or not isinstance(rival := outcome.model, Pieces) or (outcome.relative or 0) > FAILING_ERROR:
             return []
-        return [rival, twin] if (twin := finer(rival, problem, self.megabytes)) else []
+        return [rival, larger] if (larger := finer(rival, problem, self.megabytes)) else []
 
-    def _at(self, setting: Setting) -> list[Pieces]:
-        if (key := tuple(setting[name] for name in self.model.problem.parameters)) not in self._solved:
+    def _at(self, setting: Setting) -> list[Any]:
+        if (
+            key := tuple(setting[name] for name in self.model.problem.parameters if self.model.problem.is_family)
+        ) not in self._solved:
             self._solved[key] = self._solve(setting)
         return self._solved[key]
 
@@ -133,7 +142,10 @@ class Witnesses:
         own, found = Field(self.model, setting, mode), self._at(setting)
         if self.model.eigenvalues:
             found = [_aligned(witness, own, self.relative or 0) for witness in found]
-        return Gauge([own, *(Field(witness, {}, lifted=False) for witness in found)], self.relative or 0)
+        return Gauge(
+            [own, *(Field(witness, setting if self.model.problem.time else {}, lifted=False) for witness in found)],
+            self.relative or 0,
+        )
 
     def repeated_modes(self) -> list[int]:
         """Those that share their eigenvalue, counted from 1."""

@@ -33,7 +33,9 @@ def estimate_rows(result: dict[str, Any]) -> Rows:
         )
     for words, points in list(spots.items())[:MOST_SPOTS]:
         yield "not judged", f"{words} of {', '.join(points) if len(points) < 3 else f'{len(points)} vertices'}"
-    if len(spots) > MOST_SPOTS:
+    for first, last in (windows := result.get("times_left_out", []))[:MOST_SPOTS]:
+        yield "not judged", f"t from {first:.6g} to {last:.6g}, while a start that is not smooth settles"
+    if max(len(spots), len(windows)) > MOST_SPOTS:
         yield "", "and more, which result.json lists"
 
 

@@ -63,12 +63,12 @@ def parser_of(command: str) -> argparse.ArgumentParser:
         )
         add("--device", help="go on on another device")
     if command == "predict":
-        add("points", nargs="?", help="a table with the columns x and y, and perhaps the parameters")
+        add("points", nargs="?", help="a table with the columns x and y, and perhaps t or the parameters")
         add("--grid", type=int, metavar="N", help="instead, the points of an N x N grid that are inside")
-        either = "write .csv, .npz or .vtu instead of printing; without points, a formula such as 'mean(u)' to compute"
+        either = "write .csv, .npz, .vtu or .pvd instead of printing; without points, a formula such as 'mean(u)'"
         add("--output", "-o", metavar="FILE|FORMULA", help=either)
         add("--overwrite", action="store_true", help="replace FILE")
-        add("--set", action="append", default=[], metavar="p=VALUE", help="the value of a parameter")
+        add("--set", action="append", default=[], metavar="p=VALUE", help="the time t, or the value of a parameter")
         add("--mode", type=int, metavar="N", help="the eigenmode, counting from 1")
         add("--outside", choices=["error", "nan"], default="error", help="what a point outside the polygon gives")
     if command == "report":

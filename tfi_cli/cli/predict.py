@@ -9,9 +9,10 @@ from tfi_cli.config.documents import with_paths
 from tfi_cli.config.units import differing_units
 from tfi_cli.errors import InputError, brief
 from tfi_cli.formula.parse import Parser
+from tfi_cli.job.curves import curve_times
 from tfi_cli.job.execute import reopen
 from tfi_cli.job.predict import Predictor
-from tfi_cli.runs.export import SUFFIXES, columns_of, export, print_csv, write_csv
+from tfi_cli.runs.export import SUFFIXES, columns_of, export, export_series, print_csv, write_csv
 from tfi_cli.runs.folder import RunFolder
 
 
@@ -36,13 +37,30 @@ def main(arguments: Namespace) -> int:
     if result["status"] in ("failed", "interrupted"):
         print(f"warning: this run's status is {result['status']}: {result['reason']}.", file=sys.stderr)
     problem, setting = model.problem, _setting(arguments.set)
-    defined = problem.pointwise if Path(arguments.output or "").suffix.lower() == ".vtu" else {}
+    suffix = Path(arguments.output or "").suffix.lower()
+    defined = problem.pointwise if suffix in (".vtu", ".pvd") else {}
     predictor = Predictor(model, arguments.mode, arguments.outside == "nan", list(defined.values()))
     columns = [*columns_of(problem), *defined]
     if is_formula:
         return print_output(model, result, arguments, setting)
+    vector = problem.vector and [problem.vector.kind, *(problem.fields[j] for j in problem.vector.fields)]
+    if suffix == ".pvd" and problem.time and arguments.grid is not None and not setting:
+
+        def write_at(t: float, file: Path) -> None:
+            export(
+                predictor.on_grid(arguments.grid, {"t": t}),
+                file,
+                (arguments.grid, problem.domain),
+                True,
+                columns,
+                vector,
+            )
+
+        export_series(Path(arguments.output), curve_times(model).tolist(), arguments.overwrite, write_at)
+        return 0
     if arguments.grid is not None:
-        model.problem.check_setting(setting)
+        if not problem.time:
+            problem.check_setting(setting)
         blocks = predictor.on_grid(arguments.grid, setting)
     else:
         for warning in differing_units(with_paths(folder.config(), folder.table), Path(arguments.points)):
@@ -50,7 +68,7 @@ def main(arguments: Namespace) -> int:
         blocks = predictor.from_file(Path(arguments.points), setting)
     if arguments.output:
         grid = None if arguments.grid is None else (arguments.grid, model.problem.at(setting).domain)
-        export(blocks, Path(arguments.output), grid, arguments.overwrite, columns, problem.vector)
+        export(blocks, Path(arguments.output), grid, arguments.overwrite, columns, vector)
     elif arguments.grid is not None:  # a grid has no faulty rows to wait for
         write_csv(blocks, sys.stdout, columns)
     else:

@@ -29,7 +29,7 @@ def _rounded(formula: str) -> str:
 
 
 def _written(formula: Expr, fields: tuple[str, ...]) -> str:
-    words = {symbol: Symbol(name) for name, symbol in field_words(fields).items()}
+    words = {symbol: Symbol(name) for name, symbol in field_words(fields, timed=True).items()}
     words |= {own.value: Symbol("auxiliary") for own in FIELDS[len(fields) :]}
     for pick in formula.atoms(Pick):
         words[pick] = Symbol(f"[{' or '.join(map(str, dict.fromkeys(pick.args[1:])))}]")
@@ -57,8 +57,11 @@ def main(arguments: Namespace) -> int:
     print(f"{plan.settings.name}: {pde.equation or pde.energy or '; '.join(items(pde.equations))}")
     if problem.units:
         print(f"  drawn in {problem.units}; nothing is converted")
-    edges = list(zip(problem.labels, problem.vertices, problem.conditions, strict=True))
-    for edge, (label, vertex, condition) in enumerate(edges[:MOST_EDGES]):
+    edges = list(zip(problem.labels, problem.vertices, (problem.time or problem).conditions, strict=True))
+    for edge in (3, 1) if problem.height else ():
+        label, (x, _), condition = edges[edge]
+        print(f"  end {label}, at x = {_rounded(str(x))}: {renamed(_condition(condition, problem.fields), field)}")
+    for edge, (label, vertex, condition) in enumerate([] if problem.height else edges[:MOST_EDGES]):
         corner = ", ".join(f"{float(part):.6g}" if part.is_Number else str(part) for part in vertex)
         names = "".join(
             f" ({name})" for name, own in problem.names.items() if edge in own and name not in problem.holes

@@ -53,6 +53,9 @@ class Display(Observer):
             text = f"{size}, estimated relative error {scalars['relative_estimate']:.1e}"
             if any(name.startswith("unknowns/") for name in scalars):
                 text = f"misfit {scalars['loss'] ** 0.5:.3e}, {text}"
+        if "time/t" in scalars:  # the bar runs over t, in per cent
+            step, total, text = int(100 * scalars["time/share"]), 100, f"t = {scalars['time/t']:.4g}, {text}"
+            self.tenths = min(self.tenths, step // 10)
         if self.quiet:
             return
         if sys.stderr.isatty():
@@ -71,7 +74,7 @@ class Display(Observer):
             )
             self.bar.add_task(phase, total=total, text=text)
             self.bar.start()
-        self.bar.update(self.bar.task_ids[0], description=phase, completed=step, text=text)
+        self.bar.update(self.bar.task_ids[0], description=phase, completed=step, total=total, text=text)
 
 
 def _headline(result: dict[str, Any]) -> tuple[str, str]:

@@ -17,6 +17,7 @@ from tfi_cli.formula.tabulated import worthwhile_tolerance
 from tfi_cli.geometry.samplers import CornerGauss, Delaunay, Grid, MappedGrid, Quadrature
 from tfi_cli.precise.sizes import LeastSquares, Precise
 from tfi_cli.problem.statement import Problem
+from tfi_cli.problem.unrolled import as_trained
 from tfi_cli.training.losses import Loss
 from tfi_cli.training.phase import Phase
 from tfi_cli.training.recipe import Deep
@@ -176,6 +177,9 @@ def build_recipe(settings: Settings, problem: Problem, trusted: bool = True) -> 
     if isinstance(network, Wide):
         parts = {"kind": kind, "wide": network, "sampler": sampler, "optimizer": optimizer}
         return _precise(settings, problem, parts, device)
+    problem = as_trained(problem)
+    if problem.time and settings.dtype != "float64":
+        raise InputError("dtype: on a plane shape, a deep network in time needs float64. Remove that key.")
     loss, dtype = _loss(settings, problem, kind, sampler), getattr(torch, settings.dtype)
     routine = Routine(settings.log_every, settings.resampling.every, settings.resampling.by == "residual")
     recipe = Deep(kind, network, loss, _phases(optimizer), settings.tolerance, device, dtype, routine)

@@ -13,13 +13,13 @@ from tfi_cli.answers.reading import Reading
 from tfi_cli.answers.sampling import Field
 from tfi_cli.answers.witnesses import Witnesses
 from tfi_cli.formula.symbols import FIELDS
+from tfi_cli.job.curves import report_curves
 from tfi_cli.job.plan import Plan
 from tfi_cli.job.recorder import Recorder
 from tfi_cli.precise.family import Family
 from tfi_cli.precise.sizes import Precise
-from tfi_cli.problem.statement import Setting
+from tfi_cli.problem.statement import Problem, Setting
 from tfi_cli.progress import Outcome, Solved
-from tfi_cli.runs.atomic import FileInUse, write
 from tfi_cli.runs.decimals import csv_lines
 from tfi_cli.runs.export import columns_of
 from tfi_cli.runs.folder import LINES
@@ -43,7 +43,12 @@ class Case(NamedTuple):
 
 
 def cases_of(model: Solved) -> list[Case]:
-    """Every mode, or the ends and the middle of each range; with three or four parameters, the ends."""
+    """Every mode, or the ends and the middle of each range; with three or four parameters, the ends.
+
+    In time, the end.
+    """
+    if model.problem.time:
+        return [Case(model.problem.settings([1])[0], 0, {})]
     if len(model.eigenvalues) > 1:
         return [Case({}, mode, {"mode": mode + 1}) for mode in range(len(model.eigenvalues))]
     settings = model.problem.settings([0, 0.5, 1] if len(model.problem.parameters) < 3 else [0, 1])
@@ -72,16 +77,20 @@ def warnings_about(readings: Mapping[str, Reading], witnesses: Witnesses) -> Ite
         )
 
 
+def _place(reading: Reading, problem: Problem) -> list[float]:
+    return list(reading.point or ())[: len(problem.axes)]
+
+
 def _range(field: Field, symbol: Expr, error: float) -> dict[str, Any]:
     ends = value_range(field, symbol, FAINT * error)
-    return {"range": [end.value for end in ends], "range_points": [list(end.point or ()) for end in ends]}
+    return {"range": [end.value for end in ends], "range_points": [_place(end, field.member) for end in ends]}
 
 
 def _overview(model: Solved, errors: Sequence[float]) -> dict[str, Any]:
     """A family is looked at in the middle of its ranges. A mode has neither a natural size nor a source."""
     if model.eigenvalues:
         return {}
-    field = Field(model, setting := model.problem.settings([0.5])[0], lifted=False)
+    field = Field(model, setting := model.problem.settings([1 if model.problem.time else 0.5])[0], lifted=False)
     if isinstance(model, Family):  # its counts are odd, so it holds that member itself
         field = Field(model.members[len(model.members) // 2], {}, lifted=False)
     ranges = [
@@ -106,20 +115,18 @@ def _overview(model: Solved, errors: Sequence[float]) -> dict[str, Any]:
 def _write_lines(plan: Plan, model: Solved, recorder: Recorder) -> None:
     if recorder.folder is None or not plan.problem.lines:
         return
-    (folder := recorder.folder.path / LINES).mkdir(exist_ok=True)
     cases, drawn = cases_of(model), {}
+    if plan.problem.time:
+        cases = [Case(setting, 0, setting) for setting in model.problem.settings(np.linspace(0, 1, 6))]
     for name in plan.problem.lines:
         drawn[name] = own = {case.label: profile(Field(model, case.setting, case.mode), name) for case in cases}
-        header = ",".join([*cases[0].keys, "distance", *columns_of(plan.problem)])
+        header = ",".join([*cases[0].keys, "distance", *columns_of(plan.problem, timed=False)])
         rows = [
             np.hstack([np.tile([*case.keys.values()], (len(block), 1)), block])
             for case in cases
             for block in own[case.label]
         ]
-        try:
-            write(folder / f"{name}.csv", header + "\n" + "".join(map(csv_lines, rows)))
-        except FileInUse:
-            recorder.warnings.append(f"{LINES}/{name}.csv was open in another program, so it is not up to date.")
+        recorder.add_file(f"{LINES}/{name}.csv", header + "\n" + "".join(map(csv_lines, rows)))
     if plan.settings.plots:
         from tfi_cli.runs.graphs import along_lines
 
@@ -136,6 +143,7 @@ def report_answers(plan: Plan, model: Solved | None, outcome: Outcome, recorder:
         readings = readings_of(plan.problem.outputs, cases_of(model), witnesses)
         recorder.warnings += warnings_about(readings, witnesses)
         _write_lines(plan, model, recorder)
+        report_curves(plan, model, recorder)
     values = {name: reading.value for name, reading in readings.items()}
     errors = {name: reading.error for name, reading in readings.items()}
     for section, numbers in {"outputs": values, "output_errors": errors}.items() if readings else ():
@@ -143,7 +151,7 @@ def report_answers(plan: Plan, model: Solved | None, outcome: Outcome, recorder:
     return {
         "outputs": values,
         "output_errors": errors,
-        "output_points": {name: list(reading.point) for name, reading in readings.items() if reading.point},
+        "output_points": {name: _place(reading, plan.problem) for name, reading in readings.items() if reading.point},
         "output_faults": {name: reading.fault for name, reading in readings.items() if reading.fault},
         "overview": {} if model is None else _overview(model, outcome.estimates),
     }

@@ -19,8 +19,11 @@ from tfi_cli.job.plan import Plan
 from tfi_cli.job.recorder import Recorder
 from tfi_cli.job.solvers import rehearse, train
 from tfi_cli.job.verdict import by_field, metrics_of, status_of, warnings_of
+from tfi_cli.precise.evolution import Evolution
 from tfi_cli.progress import Observer, Solved, State
 from tfi_cli.runs.folder import (
+    ANIMATION,
+    FIGURES,
     RESULT,
     START,
     RunFolder,
@@ -28,6 +31,7 @@ from tfi_cli.runs.folder import (
     new_directory,
     require_empty,
 )
+from tfi_cli.runs.steps import FolderShelf
 from tfi_cli.training.recipe import Deep
 
 
@@ -96,7 +100,7 @@ def _execute(
     references = [plan.reference(setting) for setting in settings]
     watched = references[0]
     if watched is None and folder and isinstance(plan.recipe, Deep) and has_a_rival(plan.problem):
-        watched = rival_reference(plan.problem.at(settings[0])) if plan.settings.reference.method != "none" else None
+        watched = rival_reference(plan.problem, settings[0]) if plan.settings.reference.method != "none" else None
     recorder = Recorder(folder, display, plan.settings, checkpoint, (settings[0], watched))
     seconds = {"setup": time.perf_counter() - started}
     with plan.threads() as threads:
@@ -108,6 +112,8 @@ def _execute(
     recorder.close(outcome)
     if isinstance(plan.recipe, Deep) and not (outcome.interrupted or outcome.failed):
         outcome = with_estimate(outcome, plan.recipe.tolerance)
+    if isinstance(model, Evolution) and model.problem is not plan.problem:  # it did not reach the end
+        settings, references = model.problem.test_settings(), [None] * len(settings)
     plots = folder is not None and plan.settings.plots
     if model is not None and not outcome.interrupted and (plots or references[0] is not None):
         comparisons = [
@@ -119,8 +125,11 @@ def _execute(
     if plots and model is not None and comparisons:
         from tfi_cli.job.pictures import of_run
 
-        for name, png in of_run(plan, model, comparisons, recorder.history):
-            recorder.add_figure(name, png)
+        for name, image in of_run(plan, model, comparisons, recorder.history):
+            if name == ANIMATION:
+                recorder.add_file(f"{FIGURES}/{name}", image)
+            else:
+                recorder.add_figure(name, image)
     fit, field = report_fit(plan, outcome, recorder), spoken(plan.problem.fields)
     answers = report_answers(plan, None if status in ("failed", "interrupted") else model, outcome, recorder)
     warnings = [*outcome.warnings, *warnings_of(plan, status, metrics, bool(outcome.warnings)), *recorder.warnings]
@@ -145,4 +154,7 @@ def _execute(
     )
     if folder is not None:
         folder.write_result(result)
+        if isinstance(model, Evolution) and not outcome.interrupted:
+            FolderShelf(folder).keep_only(set(model.names))
+            model.twin = None
     return Finished(result, model, None if folder is None else folder.path)

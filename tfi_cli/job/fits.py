@@ -9,24 +9,26 @@ from tfi_cli.answers.pointwise import observed
 from tfi_cli.job.plan import Plan
 from tfi_cli.job.recorder import Recorder
 from tfi_cli.problem.inference import Fit
-from tfi_cli.problem.statement import Observations
+from tfi_cli.problem.statement import Observations, Problem
 from tfi_cli.progress import Outcome
-from tfi_cli.runs.atomic import FileInUse, write
 from tfi_cli.runs.decimals import csv_lines
 from tfi_cli.runs.folder import MISFITS
 from tfi_cli.training.recipe import Deep
 
 
-def _misfit_table(data: Observations, fitted: np.ndarray, fields: tuple[str, ...]) -> str:
+def _misfit_table(data: Observations, fitted: np.ndarray, problem: Problem) -> str:
     """Rows count as they do in messages. A parameter's name is an identifier, so no cell can be a formula."""
-    columns = [*zip("xy", data.points.T, strict=True), *data.settings.items()]
+    columns = [*zip(problem.axes, data.points.T, strict=False), *data.settings.items()]
     columns += [("measured", data.values), ("fitted", fitted), ("misfit", fitted - data.values)]
     if data.sigma is not None:
         columns.append(("sigma", data.sigma))
     names, numbers = zip(*columns, strict=True)
     lines = csv_lines(np.column_stack(numbers)).splitlines()
     if data.fields is not None:  # the rows come once for each field
-        names, lines = (*names, "field"), [f"{line},{fields[j]}" for line, j in zip(lines, data.fields, strict=True)]
+        names, lines = (
+            (*names, "field"),
+            [f"{line},{problem.fields[j]}" for line, j in zip(lines, data.fields, strict=True)],
+        )
     count = len(lines) // (1 if data.fields is None else len(set(data.fields)))
     return "".join([f"row,{','.join(names)}\n", *(f"{i % count + 1},{line}\n" for i, line in enumerate(lines))])
 
@@ -72,10 +74,7 @@ def report_fit(plan: Plan, outcome: Outcome, recorder: Recorder) -> dict[str, An
     strays = {} if fit is None else fit.strays()
     recorder.warnings += _warnings(plan, outcome, data, strays)
     if recorder.folder is not None and np.isfinite(fitted := observed(model)).all():
-        try:
-            write(recorder.folder.path / MISFITS, _misfit_table(data, fitted, plan.problem.fields))
-        except FileInUse:
-            recorder.warnings.append(f"{MISFITS} was open in another program, so it is not up to date.")
+        recorder.add_file(MISFITS, _misfit_table(data, fitted, plan.problem))
         if plan.settings.plots:
             from tfi_cli.runs.misfits import measured_against_fitted
 

@@ -11,6 +11,7 @@ from tfi_cli.errors import InputError
 from tfi_cli.geometry.mesh import Mesh, fan, fans
 from tfi_cli.jet import Jet, Order
 from tfi_cli.job.plan import Plan
+from tfi_cli.job.sequences import of_interval, of_times
 from tfi_cli.job.solvers import training_points
 from tfi_cli.job.vectors import vector_panel
 from tfi_cli.precise.harmonic import harmonic_coordinates
@@ -81,8 +82,10 @@ def _modes(model: Solved) -> bytes:
 
 
 def of_run(plan: Plan, model: Solved, comparisons: list[Comparison], history: History) -> Pictures:
-    problem, settings = plan.problem, plan.problem.test_settings()
-    if problem.modes:
+    problem, settings = model.problem, model.problem.test_settings()
+    if problem.height or problem.time:
+        yield from (of_interval if problem.height else of_times)(model)
+    elif problem.modes:
         yield "modes", _modes(model)
     else:
         errors = [comparison.errors().get("max_abs_error", 0) for comparison in comparisons]
@@ -95,7 +98,8 @@ def of_run(plan: Plan, model: Solved, comparisons: list[Comparison], history: Hi
             panel = vector_panel(model, problem.vector, comparisons[worst].mesh, settings[worst])
             title = ", ".join(filter(None, [panel.title, _title(settings[worst])]))
             yield "view", figures.fields([panel._replace(title=title, side=1.7 * figures.PANEL)], 1)
-    yield "points", _points(plan, settings[0], model)
+    if not problem.height:
+        yield "points", _points(plan, settings[0], model)
     marks = [(step, f"{old} to {new}, after step {step:,}") for step, old, new in history.changes_of_phase()]
     for name, prefixes in {"loss": ("loss", "error/max_abs", "relative_estimate"), "unknowns": ("unknowns/",)}.items():
         if curves := {column: [history.curve(column)] for column in history.columns if column.startswith(prefixes)}:
@@ -124,7 +128,8 @@ def _with_laplacian(member: Problem, mesh: Mesh, name: str, field: Callable[[Ten
 def of_problem(plan: Plan) -> Pictures:
     """A family is drawn in the middle of its ranges."""
     setting, kind = plan.problem.settings([0.5])[0], plan.recipe.kind
-    member = plan.problem.at(setting)
+    if (member := plan.problem.at(setting)).height:
+        return
     yield "points", _points(plan, setting)
     member = member.at(member.unknowns).components[0]
     try:

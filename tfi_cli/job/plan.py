@@ -22,6 +22,7 @@ from tfi_cli.job.solvers import rehearse, restore
 from tfi_cli.problem.statement import Problem, Setting
 from tfi_cli.progress import Solved, State
 from tfi_cli.runs.folder import MODEL, START, RunFolder
+from tfi_cli.runs.steps import FolderShelf
 from tfi_cli.training.levenberg import GaussNewton
 from tfi_cli.training.recipe import Deep
 
@@ -77,7 +78,7 @@ class Plan:
     def saved_model(self, folder: RunFolder) -> Solved:
         state = folder.load(MODEL, f"If the run did not finish, use tfi resume {folder.path}.")
         try:
-            return restore(self.problem, self.recipe, state)
+            return restore(self.problem, self.recipe, state, FolderShelf(folder))
         except (KeyError, TypeError, RuntimeError, ValueError):
             raise InputError(
                 f"{folder.path / MODEL} does not fit the config beside it. Restore both from a copy."
@@ -111,7 +112,7 @@ class Plan:
         from tfi_cli.reference.elements import solvable_parts
 
         member = problem.at({**setting, **truth})
-        if not problem.modes and solvable_parts(member) is not None:
+        if not (problem.modes or problem.time or problem.height) and solvable_parts(member) is not None:
             return member
         if reference.method == "fem":
             raise InputError(

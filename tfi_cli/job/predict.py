@@ -45,7 +45,7 @@ class Predictor:
         inside, jets = ~np.isnan(moved[:, 0]), np.full((len(points), width + len(self.formulas)), np.nan)
         for i in [] if self.outside_is_nan else np.flatnonzero(~inside).tolist():
             raise InputError(
-                f"{name(i)}: {points[i].tolist()} is outside the polygon. "
+                f"{name(i)}: {points[i, : len(self.model.problem.axes)].tolist()} is outside the polygon. "
                 'Remove it, or use --outside nan (in Python, outside="nan").'
             )
         if inside.any() and order:
@@ -54,9 +54,17 @@ class Predictor:
             jets[inside, width:] = values_at(self.model, self.formulas, moved[inside], setting, mode).T
         return jets
 
+    def rows(self, points: np.ndarray, setting: Setting, name: Callable[[int], str]) -> np.ndarray:
+        """With the columns of `runs.export.columns_of`, and then the formulas."""
+        problem, jets = self.model.problem, self.jets(points, Order.GRADIENT, setting, name)
+        times = np.full((len(points), bool(problem.time)), setting.get("t", 0))
+        across = np.arange(2, 3 * len(problem.fields), 3) if problem.height else []
+        return np.hstack([points[:, : len(problem.axes)], times, np.delete(jets, across, axis=1)])
+
     def from_file(self, path: Path, fixed: Setting) -> Iterator[np.ndarray]:
-        """Blocks of rows (x, y, u, u_x, u_y, ...). A parameter is either `fixed` or a column."""
-        for table in read_blocks(path, "points", "xy", list(self.model.problem.parameters)):
+        """Blocks of rows. A parameter is either `fixed` or a column."""
+        problem = self.model.problem
+        for table in read_blocks(path, "points", problem.axes, list(problem.parameters)):
             points, columns = table.points, {name: c for name, c in table.columns.items() if name not in ("x", "y")}
             for name in columns.keys() & fixed.keys():
                 raise InputError(f"--set {name}: {path.name} has a column {name} too. Give it in one place.")
@@ -72,20 +80,31 @@ class Predictor:
                 def where(i: int, rows: np.ndarray = rows, row: Callable[[int], str] = table.row) -> str:
                     return row(rows[i])
 
-                block[rows, 2:] = self.jets(points[rows], Order.GRADIENT, {**fixed, **setting}, where)
+                block[rows] = self.rows(points[rows], {**fixed, **setting}, where)
             yield block
+
+    def _along(self, size: int, settings: list[Setting]) -> Iterator[np.ndarray]:
+        for setting in settings:
+            self.model.problem.check_setting(setting)
+            yield self.rows(np.linspace(*self.model.problem.at(setting).domain.bounds * [1, 0], size), setting, str)
 
     def on_grid(self, size: int, setting: Setting) -> Iterator[np.ndarray]:
         """The points of a size x size grid on the bounding box that are inside; all of them with `outside_is_nan`."""
         if not 2 <= size <= MAX_GRID:
             raise InputError(f"--grid: {size} is not allowed. It must be from 2 to {MAX_GRID:,}.")
-        domain, found = self.model.problem.at(setting).domain, 0
+        if (problem := self.model.problem).height:
+            yield from self._along(
+                size, [setting] if setting or not problem.time else problem.settings(np.linspace(0, 1, size))
+            )
+            return
+        problem.check_setting(setting)
+        domain, found = problem.at(setting).domain, 0
         x, y = np.linspace(domain.bounds[0], domain.bounds[1], size).T
         for start in range(0, size**2, BLOCK_ROWS):
             j, i = np.divmod(np.arange(start, min(start + BLOCK_ROWS, size**2)), size)
             points = np.stack([x[i], y[j]], axis=1)
             points = points if self.outside_is_nan else points[domain.contains(points)]
             found += len(points)
-            yield np.hstack([points, self.jets(points, Order.GRADIENT, setting, str)])
+            yield self.rows(points, setting, str)
         if not found:
             raise InputError(f"--grid: none of the {size} x {size} points is inside the polygon. Use more.")

@@ -12,6 +12,7 @@ from tfi_cli.runs.atomic import FileInUse, write
 from tfi_cli.runs.events import Events
 from tfi_cli.runs.folder import CHECKPOINT, CONFIG, EVENTS, FIGURES, HISTORY, MODEL, TIMES, RunFolder
 from tfi_cli.runs.history import History
+from tfi_cli.runs.steps import FolderShelf
 
 ERROR_POINTS, ERROR_CHECKS = 600, 25  # of the error curves
 
@@ -37,6 +38,8 @@ class Recorder(Observer):
         if folder and self.events and not checkpoint:
             self.events.text("config", (folder.path / CONFIG).read_text(encoding="utf-8"))
             self.events.hparams(folder.config())
+        if folder is not None:
+            self.shelf = FolderShelf(folder)
         self.latest: Callable[[], State] | None = None
         self.warnings: list[str] = []
 
@@ -96,6 +99,14 @@ class Recorder(Observer):
         if self.events:
             known = {f"{section}/{name}": value for name, value in metrics.items() if value is not None}
             self.events.scalars(known, len(self.history.lines))
+
+    def add_file(self, name: str, content: str | bytes) -> None:
+        if self.folder is not None:
+            (self.folder.path / name).parent.mkdir(exist_ok=True)
+            try:
+                write(self.folder.path / name, content)
+            except FileInUse:
+                self.warnings.append(f"{name} was open in another program, so it is not up to date.")
 
     def add_figure(self, name: str, png: bytes) -> None:
         if self.folder and self.events:

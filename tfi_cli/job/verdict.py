@@ -26,7 +26,7 @@ def metrics_of(plan: Plan, outcome: Outcome, comparisons: list[Comparison]) -> d
     metrics |= {"loss": outcome.loss, "error_estimate": outcome.estimate, "relative_estimate": outcome.relative}
     metrics |= {} if outcome.held_out is None else {"held_out_loss": outcome.held_out}
     if (model := outcome.model) is not None:
-        settings = plan.problem.test_settings()
+        settings = model.problem.test_settings()
         metrics |= worst_of([edge_errors(model, setting) for setting in settings]) | data_misfit(model)
         metrics |= worst_of([comparison.errors() for comparison in comparisons] or [{}])
         metrics["integral"] = None if plan.problem.parameters else integral(model, {})
@@ -34,13 +34,15 @@ def metrics_of(plan: Plan, outcome: Outcome, comparisons: list[Comparison]) -> d
 
 
 def by_field(plan: Plan, outcome: Outcome) -> dict[str, Any]:
-    """The keys that a system adds to result.json."""
-    if plan.problem.system is None:
-        return {}
-    return {
-        "field_errors": dict(zip(plan.problem.fields, outcome.estimates, strict=False)),
-        "left_out": list(outcome.left_out),
-    }
+    """The keys that a system, or time, adds to result.json."""
+    keys: dict[str, Any] = {}
+    if plan.problem.system:
+        keys["field_errors"] = dict(zip(plan.problem.fields, outcome.estimates, strict=False))
+        keys["left_out"] = list(outcome.left_out)
+    if plan.problem.time:
+        keys["time_reached"] = outcome.model and outcome.model.problem.parameters["t"][1]
+        keys["times_left_out"] = list(map(list, outcome.unjudged))
+    return keys
 
 
 def status_of(plan: Plan, outcome: Outcome) -> tuple[str, str]:

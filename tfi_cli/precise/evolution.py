@@ -131,4 +131,6 @@ class Evolution:
 
     @classmethod
     def restore(cls, problem: Problem, recipe: Precise, shelf: Shelf, state: State) -> "Evolution":
+        if not state["name"].isdecimal():
+            raise ValueError("that names no steps")
         return cls(problem, recipe, shelf, *(state[name] for name in ("name", "times", "stamps", "unknowns", "peaks")))

@@ -47,7 +47,7 @@ class Factor:
 
     The rows have the slopes `mix`, and column i is function `places[i]` of the `total`.
     `reflectors` hold Q and R, whose lower right
-    block is the `remainder`.
+    block is the `remainder`. One that serves many loads has a `projection` from them, which is quicker than Q.
     """
 
     mix: Tensor
@@ -57,6 +57,7 @@ class Factor:
     places: Tensor
     total: int
     remainder: Tensor
+    projection: Tensor | None
 
     @classmethod
     def of(cls, basis: Basis, rows: Rows, mix: Tensor, scales: Scales, recipe: Precise) -> "Factor":
@@ -82,7 +83,12 @@ class Factor:
             matrix[count:, :first] = (tests[:, -shared:] * signed).T
         reflectors = torch.geqrf(matrix.T.to(recipe.device))
         remainder = reflectors[0][count : count + shared, count:].triu().cpu()
-        return cls(mix, scales, tests, reflectors, used[order], total, remainder)
+        projection = None
+        if recipe.repeats > 1:
+            turn = torch.linalg.householder_product(*reflectors)[:last].cpu()
+            projection = (turn[first:] + tests.T @ turn[:first]).mul_(weights[:, None]).contiguous()
+            reflectors = reflectors[0][:count].clone(), reflectors[1]
+        return cls(mix, scales, tests, reflectors, used[order], total, remainder, projection)
 
     @property
     def count(self) -> int:
@@ -90,6 +96,9 @@ class Factor:
 
     def reduce(self, loads: Tensor) -> tuple[Tensor, Tensor]:
         """From the values (P, K) that the rows should take, those for the two block rows of R."""
+        if self.projection is not None:
+            turned = (loads.T @ self.projection).T
+            return turned[: self.count], turned[self.count :]
         weighted = loads * torch.from_numpy(self.scales.weights)[:, None]
         rest = len(self.reflectors[0]) - len(self.moments) - len(loads)
         stacked = torch.cat([self.moments @ weighted, weighted, loads.new_zeros(rest, loads.shape[1])])

@@ -8,6 +8,7 @@ from tfi_cli.geometry.partition import Line, Partition
 from tfi_cli.precise.piece import Piece
 
 DEPTHS = (27.0, 7.0)  # of the cuts beside an edge, in thicknesses of its layer; at the first it has died away
+SPREADING = (40.0, 7.0)  # the same in time, where it will grow
 SMALL = 1 / 25  # of a piece
 SPOT = 40  # boxes, which are too few for a front
 
@@ -26,8 +27,9 @@ def boundary_layers(piece: Piece, partition: Partition, walls: bool) -> Iterator
             k = -(laplacian + xx * n_x**2 + xy * n_x * n_y)
             across, along = (b_x * n_x + b_y * n_y) / k, np.abs((b_x * n_y - b_y * n_x) / k)
             rates = across / 2 + np.sqrt(across**2 / 4 + c / k + 8 * along / polygon.lengths[side])
-        if len(rates) and DEPTHS[0] < 0.5 * (rate := np.median(np.nan_to_num(rates))) * depths[side].max():
-            for depth in DEPTHS:
+        cuts = SPREADING if piece.rows.equations.problem.time else DEPTHS
+        if len(rates) and cuts[0] < 0.5 * (rate := np.median(np.nan_to_num(rates))) * depths[side].max():
+            for depth in cuts:
                 yield polygon.vertices[side] - depth / rate * polygon.normals[side], polygon.sides[side]
 
 

@@ -26,11 +26,12 @@ from tfi_cli.problem.time import SETTLING
 from tfi_cli.progress import Shelf, State
 
 STAGES = 7
-DAMPING = 1.45  # digits that any step takes from a mode which is too fast for it
+DAMPING = 1.62  # digits that any step takes from a mode which is too fast for it
 GROWTH, WORTHWHILE, CAUTION = 3.0, 1.35, 0.85  # of a step's length: the most, the least, and the share of what might do
 FIRST = 16  # steps of the first length that a stretch would take
 SHORTEST = 1e-11  # of the span
 CROWDED = 1.7  # times the pieces that were needed when they were last laid out
+AGED = 4.0  # times their age then
 MOST_REFINEMENTS = 25  # in one step
 DOUBLINGS = 6  # each sooner than the last, that are taken for a blow-up
 REPEATS = 100.0
@@ -41,7 +42,8 @@ class Course:
     """The plain numbers of a march. `errors`, `peaks` and `scales` are absolute, for each field.
 
     Steps within one of the `windows` are not judged: `settling` more of them damp a start that is not smooth.
-    `floor` is a relative error in space that refinement could not lower.
+    `floor` is a relative error in space that refinement could not lower. When the pieces were last `laid` out, so long
+    into a stretch, they were `lean` many.
     """
 
     times: list[float]
@@ -56,6 +58,7 @@ class Course:
     settling: int = 0
     floor: float = 0.0
     lean: int = 0
+    laid: float = 0.0
     loss: float = 0.0
     seconds: float = 0.0
     capped: str | None = None
@@ -127,16 +130,17 @@ class March:
         self._find_jumps(t)
 
     def _thin_out(self) -> None:
-        """Pieces cannot merge. So when many have been added, the first ones are halved anew where u is rough now."""
-        course, last = self.course, self.last
-        if last is None or not 0 < CROWDED * course.lean < len(self.work.pieces) - 4 or course.settling:
+        """Pieces cannot merge. So now and then the first ones are halved anew, where u is rough by then."""
+        course, last, elapsed = self.course, self.last, self.time - self._stretch(self.time)[0]
+        crowded, aged = 0 < CROWDED * course.lean < len(self.work.pieces) - 4, elapsed > AGED * course.laid > 0
+        if last is None or course.settling or not (crowded or aged):
             return
         end, sizes = last.mixed(np.eye(STAGES)[:, -1:]), self._sizes()[self.named, None, None]
 
         def values(points: Tensor) -> np.ndarray:
             return end.plain(points, Order.VALUE).numpy()[self.named] / sizes
 
-        work = self.work = Patchwork(self.staging.problem, self.recipe)
+        work = Patchwork(self.staging.problem, self.recipe)
         work.partition, waiting = work.partition.copy(), list(work.partition.cycles)
         singular, level = set(work.vertices.crowding), work.first_level
         bar = self.recipe.tolerance ** (11 / self.recipe.size(level).degree) / 30
@@ -145,20 +149,23 @@ class March:
             is_plain = len(polygon) == 4 and singular.isdisjoint(work.partition.cycles[cell])
             if is_plain and (rough := roughness(polygon, values)).max() > bar:
                 waiting += set(halve(work, cell, rough)) - {cell}
-        work.levels, course.lean = dict.fromkeys(work.partition.cycles, level), 0
-        self._find_jumps(self.time)
+        work.levels, course.lean, course.laid = dict.fromkeys(work.partition.cycles, level), 0, 0.0
+        if len(work.levels) < 0.7 * len(end.bases):
+            self.work = work
+            self._find_jumps(self.time)
 
     def _sizes(self, peaks: list[float] | None = None) -> np.ndarray:
         return np.max([self.course.scales, self.course.peaks, peaks or self.course.peaks], axis=0).clip(1e-300)
 
     def _settle(self) -> None:
         course, window = self.course, self._window()
-        course.settling = ceil(-log10(self.recipe.tolerance) / DAMPING) + 1
+        course.settling = ceil(-log10(self.recipe.tolerance) / DAMPING)
         course.length = window / course.settling
         course.windows.append([self.time, self.time + window])
 
     def _enter_stretch(self) -> None:
         self._find_jumps(self.time)
+        self.course.laid = 0.0
         self.course.length = min(self.course.length, float(np.ptp(self._stretch(self.time))) / FIRST)
         misses = disagreement(self.work, self.state, self.time, sum(self._stretch(self.time)) / 2)
         if (misses > 10 * max(self.recipe.tolerance, self.course.floor) * self._sizes()).any():
@@ -224,10 +231,8 @@ class March:
         refinements: list[float] = []
         refusals: list[tuple[float, float]] = []
         while (length := (end := self._next_end()) - self.time) > SHORTEST * self.span or end in self.instants:
-            span, accuracy = (
-                (self.time, end),
-                max(tolerance * float(np.clip(3 * length / self.span, 1e-3, 0.03)), 1e-13),
-            )
+            share = np.clip(3 * length / self.span, *((0.02, 0.1) if self.staging.order == 1 else (1e-3, 0.03)))
+            span, accuracy = (self.time, end), max(tolerance * float(share) * self._leniency(end) ** 0.5, 1e-13)
             step = take_step(self.work, self.scheme, self.state, self._guess(length), span, self._sizes(), accuracy)
             found = step and judge_in_space(self.work, step, span, end - self._stretch(self.time)[0])
             if step is None or found is None or found.fault:
@@ -244,6 +249,9 @@ class March:
             allowed = max(tolerance * self._leniency(end), 2 * course.floor)
             if found.relative > max(allowed, late / 30) and self._refined(found, allowed, refinements, deadline):
                 continue
+            if step.miss > max(10 * accuracy, found.relative / 10):
+                course.length = length / 2
+                continue
             if late > max(tolerance, course.floor / 3):
                 self._shorten(length, late, refusals)
                 continue
@@ -255,10 +263,10 @@ class March:
     def _leniency(self, end: float) -> float:
         """Early in a window, errors in space have time to fade."""
         first, last = self.course.windows[-1] if self.course.settling else (self.time, end)
-        return float(((last - first) / (end - first)) ** 2)
+        return float(((last - first) / (end - first)) ** 4)
 
     def _accept(self, step: Step, found: Round, end: float, errors: np.ndarray, room: float) -> None:
-        course, length = self.course, end - self.time
+        course, length, start = self.course, end - self.time, self._stretch(self.time)[0]
         self.shelf.put(f"{self.name}_{len(course.stamps):06}", step.stages.export())
         if not course.settling:
             course.errors[self.named] = np.maximum(course.errors[self.named], errors).tolist()
@@ -273,7 +281,7 @@ class March:
         course.times.append(end)
         course.stamps.append(stamp_of(step.stages))
         course.lean, course.loss = course.lean or (0 if course.settling else len(self.work.pieces)), found.loss
-        course.floor *= 0.8
+        course.laid, course.floor = course.laid or (0 if course.settling else end - start), 0.8 * course.floor
         self.state, self.last = (
             step.end.mixed(np.eye(self.staging.order + 1, 2) * [1, self.staging.order - 1]),
             step.stages,

@@ -5,6 +5,7 @@ method. The same iteration follows what is not linear, so the factors need only 
 """
 
 from dataclasses import dataclass
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ from tfi_cli.precise.trail import Trail
 
 SLACK = 0.35  # how far the slopes may be from those of a factor
 MOST_ITERATIONS, PATIENCE = 40, 8  # in all, and without halving the correction
+ROUGHLY = 1e-3  # a correction that may be the rounding of pieces that are far too coarse
 WATCHED = 40  # about how many points of a piece steer the acceleration
 
 
@@ -42,6 +44,7 @@ class Step(NamedTuple):
     peaks: np.ndarray
     tails: np.ndarray
     jumps: np.ndarray
+    miss: float  # the last correction
 
 
 class _Anderson:
@@ -111,10 +114,14 @@ class _Collocation:
             loads.append(((factor.mix[:, None] * whole).sum(0) - piece.rows.residuals(whole, numbers)).T)
         return operator.solve(loads)
 
-    def jets(self, piece: Piece, weights: Tensor, order: Order | None = None) -> Tensor:
+    def jets(self, piece: Piece, weights: Tensor, order: Order | None = None, rows: slice = slice(None)) -> Tensor:
         """(fields, channels, stages, P)."""
-        table = piece.table(self.staging.live)[: order or self.staging.live]
-        return weights.view(-1, 1, len(piece.basis), len(self.times)).mT @ table
+        table, columns = (
+            piece.table(self.staging.live)[: order or self.staging.live, :, rows],
+            weights.split(len(piece.basis)),
+        )
+        found = torch.stack([torch.cat(columns, dim=1).T @ channel for channel in table])
+        return found.view(len(table), len(columns), len(self.times), -1).transpose(0, 1)
 
     def corrections(
         self, operator: Operator, weights: list[Tensor], jets: list[Tensor], velocities: list[Tensor] | None
@@ -123,18 +130,25 @@ class _Collocation:
         changes = [new - old for new, old in zip(self.solved(operator, jets, velocities), weights, strict=True)]
         gains, watched = [], []
         for i, (piece, change) in enumerate(zip(self.pieces, changes, strict=True)):
-            values, count = self.jets(piece, change, Order.VALUE)[:, 0], piece.rows.insides[0].stop
-            watched.append(values[..., (some := slice(0, count, count // WATCHED | 1))])
+            some = slice(0, piece.rows.insides[0].stop, piece.rows.insides[0].stop // WATCHED | 1)
+            watched.append(self.jets(piece, change, Order.VALUE, some)[:, 0])
             if velocities is not None:
-                gain = self.shift * values + self.rates(i, jets[i][:, 0]) - velocities[i]
+                gain = (
+                    self.shift * self.jets(piece, change, Order.VALUE)[:, 0]
+                    + self.rates(i, jets[i][:, 0])
+                    - velocities[i]
+                )
                 gains.append(gain.mT.flatten(0, 1))
                 watched.append(gain[..., some] / self.shift)
         return torch.cat([*changes, *gains]), torch.cat(watched, dim=2)
 
     def iterate(
         self, operator: Operator, weights: list[Tensor], sizes: np.ndarray, accuracy: float
-    ) -> list[Tensor] | None:
-        """Until the corrections are below `accuracy` times the larger of `sizes` and the solution's own."""
+    ) -> tuple[list[Tensor], float]:
+        """Until the last correction, which comes with the weights, is below `accuracy` or falls no further.
+
+        It is relative to the larger of `sizes` and the solution's own.
+        """
         mixer, misses, jets = _Anderson(), [], list(map(self.jets, self.pieces, weights))
         rates = [self.rates(i, own[:, 0]).mT for i, own in enumerate(jets) if self.staging.order == 2]
         units = torch.stack([torch.tensor(sizes), *(own[:, 0].abs().amax(dim=(1, 2)) for own in jets)]).amax(0)
@@ -144,17 +158,17 @@ class _Collocation:
             velocities = [own.view(len(units), -1, len(self.times)).mT for own in parts[count:]] or None
             correction, watched = self.corrections(operator, parts[:count], jets, velocities)
             misses.append(float((watched := watched / units[:, None, None]).abs().max()))
-            stuck = len(misses) > PATIENCE and not min(misses[-PATIENCE:]) < min(misses[:-PATIENCE]) / 2
-            if stuck or not misses[-1] < 1e3:
-                return parts[:count] if misses[-1] < 30 * accuracy else None
+            patience = PATIENCE // 2 if misses[-1] < 1e-3 * misses[0] else PATIENCE
+            if not misses[-1] < 1e3 or min(misses[-patience:]) > min(misses[:-patience], default=inf) / 2:
+                break
             trial, correction = mixer(trial, correction, watched)
             parts = list((trial := trial + correction @ torch.from_numpy(self.scheme.cayley.T)).split(lengths))
             if misses[-1] <= accuracy:
-                return parts[:count]
+                break
             jets = list(map(self.jets, self.pieces, parts[:count]))
-        return None
+        return parts[:count], misses[-1]
 
-    def step(self, operator: Operator, weights: list[Tensor]) -> Step:
+    def step(self, operator: Operator, weights: list[Tensor], miss: float) -> Step:
         inner = [piece.rows.insides[0] for piece in self.pieces]
         values = torch.cat(
             [self.jets(p, w, Order.VALUE)[:, 0, :, own] for p, w, own in zip(self.pieces, weights, inner, strict=True)],
@@ -172,7 +186,7 @@ class _Collocation:
         stages = Pieces.of(self.work, weights)
         end = Trail.of(self.staging, stages).mixed(ends[:, :kept]) + self.start.mixed(before[:, :kept])
         polished = [own[:, -1:] for own in self.solved(operator, list(map(self.jets, self.pieces, weights)), None)]
-        return Step(stages, end, polished, operator, np.abs(values).max(axis=(1, 2)), tails, jumps)
+        return Step(stages, end, polished, operator, np.abs(values).max(axis=(1, 2)), tails, jumps, miss)
 
 
 def take_step(
@@ -188,8 +202,8 @@ def take_step(
     own = _Collocation(work, scheme, start, span[0], span[1] - span[0])
     guesses = [guess.on(piece.rows, start.staging.live) for piece in work.pieces]
     operator = own.factorised(guesses)
-    weights = own.iterate(operator, own.solved(operator, guesses, None), sizes, accuracy)
-    return None if weights is None else own.step(operator, weights)
+    weights, miss = own.iterate(operator, own.solved(operator, guesses, None), sizes, accuracy)
+    return own.step(operator, weights, miss) if miss < ROUGHLY else None
 
 
 def judge_in_space(work: Patchwork, step: Step, span: tuple[float, float], lasting: float) -> Round:

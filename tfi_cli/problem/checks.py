@@ -22,7 +22,8 @@ from tfi_cli.problem.start import data_size
 from tfi_cli.problem.statement import Observations, Problem
 from tfi_cli.problem.structure import sampled, symmetric_parts
 from tfi_cli.problem.system_checks import check_balance, check_counts, check_freedom, check_modes, check_plate
-from tfi_cli.problem.time_checks import check_time
+from tfi_cli.problem.time_checks import check_for_a_network_in_time, check_time
+from tfi_cli.problem.unrolled import as_trained
 
 _ALONG = torch.linspace(0, 1, 513, dtype=torch.float64)
 
@@ -80,6 +81,9 @@ def check_for_one_network(problem: Problem, ritz: bool) -> None:
         raise InputError(f"pde: a deep network takes no fourth order. Write it as two equations, {remedy}")
     for name in problem.bounds:
         raise InputError(f"unknowns.{name}: a deep network cannot keep to min and max. Remove them, {remedy}")
+    if problem.time:
+        check_for_a_network_in_time(problem, ritz)
+    problem = as_trained(problem)
     edges = [pair for own in problem.components for pair in zip(own.labels, own.conditions, strict=True)]
     for (label, condition), name in product(edges, problem.unknowns):
         if isinstance(condition, Value) and condition.formula.has(Symbol(name)):

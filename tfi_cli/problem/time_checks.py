@@ -2,10 +2,11 @@
 
 import numpy as np
 import torch
+from sympy import Symbol
 
 from tfi_cli.errors import InputError
 from tfi_cli.formula.program import of_position
-from tfi_cli.formula.switches import margin
+from tfi_cli.formula.switches import SWITCHES, margin
 from tfi_cli.formula.symbols import ACCELERATIONS, EVERY, FIELDS, RATES, SECOND, SOME_STATE, T
 from tfi_cli.geometry.mesh import fans
 from tfi_cli.problem.continuity import equation_key, near
@@ -55,3 +56,26 @@ def check_time(problem: Problem) -> None:
             )
     for share in (0.013, 0.5, 0.991):
         _check_direction(member, member.time.start + share * member.time.span)
+
+
+def check_for_a_network_in_time(problem: Problem, ritz: bool) -> None:
+    time, remedy = problem.time, "or use preset=precise."
+    assert time is not None
+    if ritz or len(problem.fields) > len(FIELDS) // 3:
+        raise InputError(
+            f"pde: in time, deep networks take up to {len(FIELDS) // 3} fields, by collocation. Change it, {remedy}"
+        )
+    if any(own.has(*map(Symbol, problem.unknowns)) or own.has(*SWITCHES) for own in time.starting_formulas):
+        raise InputError(f"initial: a deep network needs it smooth, and without unknowns. Change it, {remedy}")
+    if len(instants(time)) > 2:
+        raise InputError(
+            f"time: a deep network cannot follow a switch at t = {instants(time)[1]:g}. Smooth it, {remedy}"
+        )
+    t = torch.linspace(0, 1, 33, dtype=torch.float64)
+    for member, initial in zip(problem.at({**problem.unknowns, "t": time.start}).components, time.initial, strict=True):
+        for edge, values in member.dirichlet.items() if initial is not None and not problem.height else ():
+            size = max(sampled(member, initial).abs().max(), values(t).abs().max())
+            if (values(t) - of_position(initial)(member.domain.along(edge, t))).abs().max() > 1e-12 * size:
+                raise InputError(
+                    f"initial: it disagrees with edge {member.labels[edge]}, which a deep network cannot follow. Match them, {remedy}"
+                )

@@ -1,27 +1,33 @@
 """Writing predictions that arrive in blocks of rows (x, y, u, u_x, u_y, ...)."""
 
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, TextIO
+from xml.etree import ElementTree
 
 import numpy as np
 
 from tfi_cli.errors import InputError
 from tfi_cli.geometry.domain import Domain
-from tfi_cli.problem.statement import Problem, Vector
+from tfi_cli.problem.statement import Problem
 from tfi_cli.runs.atomic import replacing
 from tfi_cli.runs.decimals import csv_lines
 
-SUFFIXES = (".csv", ".npz", ".vtu")
+SUFFIXES = (".csv", ".npz", ".vtu", ".pvd")
 Grid = tuple[int, Domain]
 """The number of points along each side of a domain's bounding box."""
 HELD_BYTES = 2**26  # of rows that wait in memory; more wait in a temporary file
 
 
-def columns_of(problem: Problem) -> list[str]:
-    return ["x", "y", *(name + end for name in problem.fields for end in ("", "_x", "_y"))]
+def columns_of(problem: Problem, timed: bool = True) -> list[str]:
+    ends = ["", *(f"_{axis}" for axis in problem.axes)]
+    return [
+        *problem.axes,
+        *"t"[: bool(timed and problem.time)],
+        *(name + end for name in problem.fields for end in ends),
+    ]
 
 
 def write_csv(blocks: Iterable[np.ndarray], file: TextIO, columns: Sequence[str]) -> None:
@@ -54,15 +60,39 @@ def _lattice_cells(rows: np.ndarray, grid: Grid) -> np.ndarray:
     return cells[domain.covers(rows[:, :2][cells])]
 
 
-def _write_vtu(rows: np.ndarray, path: Path, grid: Grid | None, columns: Sequence[str], vector: Vector | None) -> None:
+def _write_vtu(
+    rows: np.ndarray, path: Path, grid: Grid | None, columns: Sequence[str], vector: Sequence[str] | None
+) -> None:
     import meshio
 
-    squares = _lattice_cells(rows, grid) if grid else ()
+    squares = _lattice_cells(rows, grid) if grid and columns[1] == "y" else ()
     cells = ("quad", squares) if len(squares) else ("vertex", np.arange(len(rows))[:, None])
-    data = {name: np.ascontiguousarray(column) for name, column in zip(columns[2:], rows.T[2:], strict=True)}
+    data = {name: np.ascontiguousarray(column) for name, column in zip(columns, rows.T, strict=True)}
+    points = np.column_stack([data.pop(axis, np.zeros(len(rows))) for axis in ("x", "y", "")])
     if vector is not None:
-        data.setdefault(vector.kind, np.pad(rows[:, [2 + 3 * j for j in vector.fields]], [(0, 0), (0, 1)]))
-    meshio.Mesh(np.pad(rows[:, :2], [(0, 0), (0, 1)]), [cells], point_data=data).write(path, "vtu")
+        data.setdefault(vector[0], np.column_stack([*(data[name] for name in vector[1:]), np.zeros(len(rows))]))
+    meshio.Mesh(points, [cells], point_data=data).write(path, "vtu")
+
+
+def _check_free(path: Path, overwrite: bool) -> None:
+    if path.exists() and not overwrite:
+        raise InputError(f"-o: {path} already exists. Choose another name, or add --overwrite.")
+    if not path.parent.is_dir():
+        raise InputError(f"-o: there is no folder {path.parent}. Create it first.")
+
+
+def export_series(path: Path, times: Sequence[float], overwrite: bool, write_at: Callable[[float, Path], None]) -> None:
+    """ParaView's list of .vtu files, one for each time, which lie beside it."""
+    files = [path.with_name(f"{path.stem}_{i:04}.vtu") for i in range(len(times))]
+    for file in (path, *files):
+        _check_free(file, overwrite)
+    root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
+    collection = ElementTree.SubElement(root, "Collection")
+    for t, file in zip(times, files, strict=True):
+        write_at(t, file)
+        ElementTree.SubElement(collection, "DataSet", timestep=repr(t), file=file.name)
+    with replacing(path) as scratch:
+        ElementTree.ElementTree(root).write(scratch, "utf-8", xml_declaration=True)
 
 
 def export(
@@ -71,15 +101,12 @@ def export(
     grid: Grid | None,
     overwrite: bool,
     columns: Sequence[str],
-    vector: Vector | None,
+    vector: Sequence[str] | None,
 ) -> None:
-    suffix = path.suffix.lower()
-    if suffix not in SUFFIXES:
-        raise InputError(f"-o: {path.name} has no known ending. Use .csv, .npz or .vtu.")
-    if path.exists() and not overwrite:
-        raise InputError(f"-o: {path} already exists. Choose another name, or add --overwrite.")
-    if not path.parent.is_dir():
-        raise InputError(f"-o: there is no folder {path.parent}. Create it first.")
+    """A `vector` is its name, and those of its two columns."""
+    if (suffix := path.suffix.lower()) not in SUFFIXES[:3]:
+        raise InputError(f"-o: {path.name} has no known ending. Use .csv, .npz or .vtu; in time, .pvd with --grid.")
+    _check_free(path, overwrite)
     with replacing(path) as scratch:
         if suffix == ".csv":
             with scratch.open("w", encoding="utf-8", newline="") as file:

@@ -35,6 +35,7 @@ class Panel(NamedTuple):
     shifts: np.ndarray | None = None  # (M, 2), by which the mesh is drawn displaced
     flow: tuple[np.ndarray, ...] | None = None  # the axes x and y of a grid, and the velocity on it
     side: float = PANEL
+    scale: np.ndarray | None = None  # the values that set its colours, if not its own
 
     @property
     def frame(self) -> "Frame":
@@ -102,11 +103,11 @@ def placed_axes(figure: Figure, left: float, bottom: float, width: float, height
     return figure.add_axes((left / across, bottom / up, width / across, height / up))
 
 
-def _levels(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, str]:
+def _levels(values: np.ndarray, scale: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray, str]:
     """A singular peak is cut off, with an arrow on the colour bar, so that it does not wash out the rest."""
-    finite = values[np.isfinite(values)]
+    finite = (own := values if scale is None else scale)[np.isfinite(own)]
     low, least, most, high = np.quantile(finite, [0, 0.01, 0.99, 1]) if len(finite) else np.zeros(4)
-    sunk, peaked = (bool(gap > 4 * (most - least) > 0) for gap in (least - low, high - most))
+    sunk, peaked = (bool(gap > 4 * (most - least) > 0 and scale is None) for gap in (least - low, high - most))
     bottom, top = least if sunk else low, most if peaked else high
     margin = 1e-9 * max(abs(bottom), abs(top)) or 1e-16  # a constant field still needs two levels
     levels, extend = (
@@ -126,7 +127,7 @@ def _bar_ticks(levels: np.ndarray, inches: float) -> Ticks:
 
 def _sheet(panels: list[Panel], columns: int, footer: float = 0) -> Figure:
     """Long domains are stacked and tall ones set side by side. `footer` inches are left free at the bottom."""
-    frames, levels = [panel.frame for panel in panels], [_levels(panel.values) for panel in panels]
+    frames, levels = [panel.frame for panel in panels], [_levels(panel.values, panel.scale) for panel in panels]
     width, height = np.max([frame.box for frame in frames], axis=0)
     if width > 2.5 * height:
         columns = 1 if len(panels) <= 6 else 2
@@ -162,6 +163,15 @@ def _sheet(panels: list[Panel], columns: int, footer: float = 0) -> Figure:
 
 def fields(panels: list[Panel], columns: int) -> bytes:
     return png(_sheet(panels, columns))
+
+
+def animation(frames: list[Panel]) -> bytes:
+    """As a GIF."""
+    from PIL import Image
+
+    first, *others = (Image.open(io.BytesIO(fields([frame], 1))).convert("RGB") for frame in frames)
+    first.save(buffer := io.BytesIO(), "GIF", save_all=True, append_images=others, duration=150, loop=0)
+    return buffer.getvalue()
 
 
 def fields_and_approaches(panels: list[Panel], approaches: dict[str, Curve], label: str) -> bytes:

@@ -22,7 +22,7 @@ from tfi_cli.runs.history import spare
 FORMAT = 2
 CONFIG, RESULT, MODEL, HISTORY = "config.yaml", "result.json", "model.pt", "history.csv"
 CHECKPOINT, PREVIOUS, MISFITS = "checkpoint.pt", "checkpoint.previous.pt", "misfits.csv"
-START, TIMES = "start.pt", "times.csv"
+START, TIMES, CURVES, STEPS, ANIMATION = "start.pt", "times.csv", "outputs.csv", "steps", "animation.gif"
 EVENTS, FIGURES, TABLES, LINES, LOCK = "tensorboard", "figures", "tables", "lines", ".lock"
 _CONTENTS = (
     RESULT,
@@ -34,9 +34,12 @@ _CONTENTS = (
     MISFITS,
     START,
     TIMES,
+    CURVES,
+    f"{STEPS}/*_??????.pt",
+    f"{FIGURES}/{ANIMATION}",
     f"{EVENTS}/events.out.tfevents.*",
 )
-_FIGURES = ("solution", "view", "modes", "points", "loss", "unknowns", "fit", LINES)
+_FIGURES = ("solution", "view", "outputs", "modes", "points", "loss", "unknowns", "fit", LINES)
 
 
 def new_directory(wanted: str | Path | None, parent: Path) -> Path:

@@ -71,6 +71,28 @@ def along_lines(lines: Mapping[str, Mapping[str, list[np.ndarray]]], fields: Seq
     return png(figure)
 
 
+def against(axis: str, graphs: Mapping[str, Mapping[str, tuple[np.ndarray, np.ndarray]]]) -> bytes:
+    """A graph under each name, with a curve for each label."""
+    names, handles = list(graphs)[:MOST_GRAPHS], {}
+    figure, sheets = _sheet(len(names), min(len(names), 2))
+    for name, axes in zip(names, sheets, strict=True):
+        for colour, (label, curve) in enumerate(list(graphs[name].items())[:MOST_CURVES]):
+            (handles[label],) = axes.plot(*curve, color=f"C{colour}", linewidth=1.2)
+        axes.set_xticks(*_ticks_across(axes))
+        _finish(axes, axis, name)
+    _legend(figure, handles)
+    return png(figure)
+
+
+def over_x_and_t(x: np.ndarray, t: np.ndarray, maps: Mapping[str, np.ndarray]) -> bytes:
+    """Values (t, x) under each name."""
+    figure, sheets = _sheet(len(maps), min(len(maps), 2))
+    for (name, values), axes in zip(maps.items(), sheets, strict=True):
+        figure.colorbar(axes.pcolormesh(x, t, values, shading="gouraud"), ax=axes).set_label(name, parse_math=False)
+        axes.set(xlabel="x", ylabel="t")
+    return png(figure)
+
+
 def against_key(outputs: Mapping[str, Mapping[str, Series]], key: str) -> bytes:
     """A graph for each output, with a curve for each value of the other keys."""
     names, handles = list(outputs)[: 2 * MOST_GRAPHS], {}

@@ -7,7 +7,7 @@ from html import escape
 from math import inf
 
 from tfi_cli.runs.comparison import Sweep, Variant
-from tfi_cli.runs.folder import FIGURES, HISTORY, LINES, TIMES
+from tfi_cli.runs.folder import ANIMATION, FIGURES, HISTORY, LINES, TIMES
 from tfi_cli.runs.history import History
 
 _STYLE = """
@@ -40,7 +40,8 @@ def as_csv(sweep: Sweep) -> str:
 
 
 def _image(png: bytes, description: str) -> str:
-    return f'<img alt="{escape(description)}" src="data:image/png;base64,{b64encode(png).decode()}">'
+    kind = "gif" if png.startswith(b"GIF") else "png"
+    return f'<img alt="{escape(description)}" src="data:image/{kind};base64,{b64encode(png).decode()}">'
 
 
 def _row(tag: str, cells: list[str]) -> str:
@@ -51,7 +52,8 @@ def _fields(variant: Variant, sweep: Sweep) -> str:
     """Those of the run with the median loss."""
     ranked = sorted(variant.runs, key=lambda run: run.figures().get("loss", inf))
     run = ranked[(len(ranked) - 1) // 2]
-    files = [run.path / FIGURES / f"{name}.png" for name in ("solution", "view", "modes", LINES)]
+    files = [run.path / FIGURES / f"{name}.png" for name in ("solution", "view", "modes", "outputs", LINES)]
+    files.append(run.path / FIGURES / ANIMATION)
     images = [_image(file.read_bytes(), file.stem) for file in files if file.is_file() and not file.is_symlink()]
     caption = escape(sweep.name_of(run)) + ("" if images else " has no figures.")
     return f"<h3>{escape(variant.label)}</h3><p>{caption}</p>{''.join(images)}"

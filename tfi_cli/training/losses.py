@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
-from tfi_cli.formula.symbols import EIGENVALUE, U
-from tfi_cli.geometry.quadrature import Rule
+from tfi_cli.formula.symbols import EIGENVALUE, FIELDS, U
+from tfi_cli.geometry.quadrature import Rule, gauss
 from tfi_cli.geometry.samplers import Sampler, sample_cells
 from tfi_cli.problem.statement import Problem, Setting
 from tfi_cli.problem.structure import sampled
+from tfi_cli.problem.unrolled import with_rates_as_fields
 from tfi_cli.trial.functions import Soft, Trial
 from tfi_cli.trial.model import Model
 from tfi_cli.trial.terms import Term, boundary_terms, data_terms, energy_terms, residual_terms
@@ -33,7 +34,8 @@ class Loss:
 
     def terms(self, model: Model, viscosity: float) -> list[tuple[Setting, Term]]:
         problem, terms = model.problem, []
-        members = [(s, problem.at(s).cornered) for s in problem.settings(np.linspace(0, 1, self.samples))]
+        fractions = gauss(self.samples)[0] if problem.time else np.linspace(0, 1, self.samples)
+        members = [(s, with_rates_as_fields(problem.at(s)).cornered) for s in problem.settings(fractions)]
         volume = sum(member.shape.area for _, member in members)
         stiffness = 1.0
         for setting, member in members:
@@ -54,6 +56,11 @@ class Loss:
                 for rim in boundary_terms(member, len(rule.points)):
                     own.append(rim.times(weight / float(rim.weights.sum() * _units(model, rim) ** 2)))
             terms += [(setting, term) for term in own]
+        for j, velocity in enumerate(problem.time.velocities if problem.time else ()):
+            if velocity is not None:
+                term = Term.of("velocity", member, FIELDS[len(trials) + j].value - velocity, rule)
+                weight = stiffness**2 / float(term.weights.sum() * _units(model, term) ** 2)
+                terms.append((problem.settings([0])[0], term.times(weight)))
         if (data := problem.data) is not None:
             weight = data.weight or 100 * stiffness**2
             for setting, rows in data.groups():
@@ -95,7 +102,11 @@ def _eased(rule: Rule, member: Problem, trial: Trial) -> Rule:
 
 def _units(model: Model, term: Term) -> torch.Tensor:
     """(k, 1): the size of each channel's field, relative to the first."""
-    return term.points.new_tensor([[model.members[j].scale / model.scale] for j in term.form.fields])
+    span, pairs = (
+        model.problem.time.span if model.problem.time else 1,
+        [divmod(j, len(model.members)) for j in term.form.fields],
+    )
+    return term.points.new_tensor([[model.members[j].scale / model.scale / span**rate] for rate, j in pairs])
 
 
 def _stiffness(model: Model, term: Term, width: float, energy: bool = False) -> float:

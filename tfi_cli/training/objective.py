@@ -10,12 +10,14 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from tfi_cli.formula.program import of_position
 from tfi_cli.geometry.samplers import CornerGauss, Sobol
+from tfi_cli.jet import autograd_jet
 from tfi_cli.problem.forms import Linearisation
 from tfi_cli.problem.statement import Setting
 from tfi_cli.progress import State
 from tfi_cli.training.losses import Loss
-from tfi_cli.trial.combined import CombinedField, Part
+from tfi_cli.trial.combined import CombinedField, Part, stencil
 from tfi_cli.trial.fields import Chunk, FastField, Field, LiteralField, linear_part
 from tfi_cli.trial.model import Model
 from tfi_cli.trial.networks import MLP, Siren
@@ -63,14 +65,26 @@ class Objective:
 
     @torch.no_grad()
     def _field(self, setting: Setting, term: Term) -> Field:
-        form, parts = term.form, []
-        ends = list(accumulate((sum(map(torch.numel, own.own_weights())) for own in self.model.members), initial=0))
-        for j in dict.fromkeys(form.fields):
-            trial, own = self.model.members[j].trial(setting), [i for i, field in enumerate(form.fields) if field == j]
-            fixed = linear_part(trial, self.host_expansion, term.points, [form.channels[i] for i in own], self.weights)
-            field = FastField(trial, fixed, self.nodes, form.order) if self.fast else LiteralField(trial, fixed)
-            parts.append(Part(field, torch.eye(len(form.fields))[:, own].to(self.weights), slice(*ends[j : j + 2])))
-        return CombinedField(parts, ends[-1]) if self.model.others else parts[0].field
+        form, model, parts = term.form, self.model, []
+        ends = list(accumulate((sum(map(torch.numel, own.own_weights())) for own in model.members), initial=0))
+        offset = self.weights.new_zeros(len(form.fields), len(term.points))
+        for field in dict.fromkeys(form.fields):
+            (rate, j), own = (
+                divmod(field, len(model.members)),
+                [i for i, other in enumerate(form.fields) if other == field],
+            )
+            channels, picks = [form.channels[i] for i in own], torch.eye(len(form.fields))[:, own].to(self.weights)
+            initial = model.problem.time.initial[j] if model.problem.time and not rate else None
+            if initial is not None:
+                offset[own] = (
+                    autograd_jet(of_position(initial), term.points, form.order).data[channels].detach().to(offset)
+                )
+            for when, share in stencil(model.problem, setting, rate, initial is not None):
+                trial = model.members[j].trial(when)
+                fixed = linear_part(trial, self.host_expansion, term.points, channels, self.weights)
+                part = FastField(trial, fixed, self.nodes, form.order) if self.fast else LiteralField(trial, fixed)
+                parts.append(Part(part, share * picks, slice(*ends[j : j + 2])))
+        return CombinedField(parts, ends[-1], offset) if model.others or model.problem.time else parts[0].field
 
     def _prepare(self) -> None:
         pairs = [

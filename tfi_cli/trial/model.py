@@ -10,9 +10,10 @@ import torch
 from torch import Tensor, nn
 
 from tfi_cli.errors import InputError
+from tfi_cli.formula.program import of_position
 from tfi_cli.geometry.partition import Partition
 from tfi_cli.geometry.polygon import like
-from tfi_cli.jet import Jet, Order
+from tfi_cli.jet import Jet, Order, autograd_jet
 from tfi_cli.problem.start import data_size, starting_level
 from tfi_cli.problem.statement import Problem, Setting
 from tfi_cli.problem.structure import needs_products
@@ -78,6 +79,7 @@ class Model(nn.Module):
     the scale is given, the `unknowns` are counted in the `sizes` of their starting values.
 
     It stands for the first field, and each of the `others` for one more. `motion` (fields, 3) meets the constraints.
+    In time, u is its initial value plus what the trial function has changed by since the start.
     """
 
     def __init__(
@@ -167,6 +169,11 @@ class Model(nn.Module):
 
     def jet(self, points: Tensor, order: Order, setting: Setting, mode: int = 0, field: int = 0) -> Jet:
         jet = Jet(bulk_jet(self.members[field].trial(setting, mode), points.to(self.unknowns), order).data.to(points))
+        if (time := self.problem.time) and (initial := time.initial[field]) is not None:
+            start = bulk_jet(self.members[field].trial({"t": time.start}), points.to(self.unknowns), order).data.to(
+                points
+            )
+            jet = Jet(jet.data - start + autograd_jet(of_position(initial), points, order).data.detach())
         if self.motion is None:
             return jet
         motion, corner = like(self.motion[field], points), like(self.problem.domain.bounds[0], points)

@@ -9,6 +9,7 @@ from tfi_cli.geometry.quadrature import Rule
 from tfi_cli.jet import Order
 from tfi_cli.problem.start import data_size
 from tfi_cli.problem.statement import Problem
+from tfi_cli.problem.structure import sampled
 from tfi_cli.problem.units import Gauge, by_order
 from tfi_cli.trial.functions import Trial
 from tfi_cli.trial.interpolant import Interpolant
@@ -44,4 +45,6 @@ def solution_scales(problem: Problem, interpolants: list[Interpolant], fluxes: b
         slopes = form(u + (not member.system), nothing, term.table).slopes * units[form.fields, None]
         misses = form(u, nothing, term.table).value / form.magnitude(slopes, member.domain.width / 2)
         sizes.append(float(misses.nan_to_num(0, 0, 0).abs() @ term.weights / term.weights.sum()))
+    for j, formula in enumerate(member.time.initial if member.time else ()):
+        sizes += [] if formula is None else [float(sampled(member, formula).abs().max() / units[j])]
     return ((max(sizes if fluxes else sizes[:1]) or data_size(member.components[0]) or 1.0) * units.double()).tolist()
