@@ -29,7 +29,8 @@ def _listed(entries: list[Any], count: int | None, words: Vocabulary) -> Given:
     with Mistakes() as mistakes:
         if len(entries) != count and count is not None:
             mistakes.add(
-                f"boundary.edges has {len(entries)} entries, but the {'interval' if HEIGHT in words.plain else 'polygon'} has {count} edges. "
+                f"boundary.edges has {len(entries)} entries, "
+                f"but the {'interval' if HEIGHT in words.plain else 'polygon'} has {count} edges. "
                 "Give one for each edge, or boundary.value for all."
             )
         edges = [i for i, entry in enumerate(entries) if entry is not None]

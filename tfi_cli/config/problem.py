@@ -159,7 +159,9 @@ def _about_its_axis(problem: Problem) -> Problem:
         return problem
     equation, (x, y) = found.applied(problem.equation, problem.flux)
     sources = tuple(s._replace(strength=s.strength * found.factor.xreplace({X: s.x, Y: s.y})) for s in problem.sources)
-    time = problem.time and replace(problem.time, equations=(found.applied(*problem.time.equations, problem.flux)[0],))
+    time = problem.time and replace(
+        problem.time, equations=(found.applied(problem.time.equations[0], problem.flux)[0],)
+    )
     return replace(problem, time=time, equation=equation, flux=(x, y), sources=sources, radius=found.radius)
 
 

@@ -26,7 +26,7 @@ def field_words(fields: Sequence[str], timed: bool = False, on_interval: bool = 
 
     An interval is solved as a strip across which nothing changes, so there u_xx may as well be the Laplacian.
     """
-    words = {}
+    words: dict[str, Expr] = {}
     for j, (name, own) in enumerate(zip(["u"] if len(fields) == 1 else fields, FIELDS, strict=False)):
         ends = {"": own.value, "_x": own.x, "_n": own.n, "_xx": own.xx + own.yy}
         ends |= {} if on_interval else {"_y": own.y, "_xx": own.xx, "_xy": own.xy, "_yy": own.yy}

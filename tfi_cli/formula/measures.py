@@ -64,7 +64,7 @@ def outside_measures(expression: Expr) -> Expr:
 
 
 class MeasureParser(Parser):
-    """Also knows the measures, over the `areas` and the `curves` that have names. An interval is a strip of a `height`."""
+    """Also knows the measures, over the `areas` and the `curves` that have names. An interval has a `height`."""
 
     def __init__(
         self,

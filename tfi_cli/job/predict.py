@@ -14,6 +14,7 @@ from tfi_cli.errors import InputError
 from tfi_cli.jet import Order
 from tfi_cli.problem.statement import Setting, group_by_setting
 from tfi_cli.progress import Solved
+from tfi_cli.runs.export import columns_of
 
 MAX_GRID = 10_000
 NEARLY_INSIDE = 1e-5  # in diameters: points of the boundary come with rounded coordinates
@@ -55,10 +56,10 @@ class Predictor:
         return jets
 
     def rows(self, points: np.ndarray, setting: Setting, name: Callable[[int], str]) -> np.ndarray:
-        """With the columns of `runs.export.columns_of`, and then the formulas."""
+        """With the columns of `columns_of`, and then the formulas."""
         problem, jets = self.model.problem, self.jets(points, Order.GRADIENT, setting, name)
-        times = np.full((len(points), bool(problem.time)), setting.get("t", 0))
-        across = np.arange(2, 3 * len(problem.fields), 3) if problem.height else []
+        times = np.full((len(points), 1 if problem.time else 0), setting.get("t", 0.0))
+        across = np.arange(2, 3 * len(problem.fields) if problem.height else 0, 3)
         return np.hstack([points[:, : len(problem.axes)], times, np.delete(jets, across, axis=1)])
 
     def from_file(self, path: Path, fixed: Setting) -> Iterator[np.ndarray]:
@@ -68,9 +69,7 @@ class Predictor:
             points, columns = table.points, {name: c for name, c in table.columns.items() if name not in ("x", "y")}
             for name in columns.keys() & fixed.keys():
                 raise InputError(f"--set {name}: {path.name} has a column {name} too. Give it in one place.")
-            block = np.hstack(
-                [points, np.empty((len(points), 3 * len(self.model.problem.fields) + len(self.formulas)))]
-            )
+            block = np.empty((len(points), len(columns_of(problem)) + len(self.formulas)))
             for setting, rows in group_by_setting(columns, len(points)):
                 try:
                     self.model.problem.check_setting({**fixed, **setting})
@@ -86,7 +85,8 @@ class Predictor:
     def _along(self, size: int, settings: list[Setting]) -> Iterator[np.ndarray]:
         for setting in settings:
             self.model.problem.check_setting(setting)
-            yield self.rows(np.linspace(*self.model.problem.at(setting).domain.bounds * [1, 0], size), setting, str)
+            first, last = self.model.problem.at(setting).domain.bounds * [1, 0]
+            yield self.rows(np.linspace(first, last, size), setting, str)
 
     def on_grid(self, size: int, setting: Setting) -> Iterator[np.ndarray]:
         """The points of a size x size grid on the bounding box that are inside; all of them with `outside_is_nan`."""

@@ -23,7 +23,8 @@ def _values(model: Solved, case: Case, points: np.ndarray) -> np.ndarray:
 
 
 def _along(model: Solved, case: Case) -> tuple[np.ndarray, np.ndarray]:
-    x = np.linspace(*model.problem.at(case.setting).domain.bounds[:, 0].tolist(), POINTS)
+    first, last = model.problem.at(case.setting).domain.bounds[:, 0]
+    x = np.linspace(first, last, POINTS)
     return x, _values(model, case, np.column_stack([x, 0 * x]))
 
 

@@ -32,7 +32,7 @@ def stamp_of(stages: Pieces) -> float:
 
 @dataclass(eq=False)
 class Evolution:
-    """The steps between the `times` lie on the shelf, and one at a time is in memory. A `twin` is a coarser solution."""
+    """The steps between the `times` lie on the shelf, and one at a time is in memory. A `twin` is coarser."""
 
     stated: Problem
     recipe: Precise

@@ -81,7 +81,7 @@ class Factor:
         if shared:
             matrix[count:, last - shared : last].diagonal().copy_(signed := -weights[-shared:] * rows.signs)
             matrix[count:, :first] = (tests[:, -shared:] * signed).T
-        reflectors = torch.geqrf(matrix.T.to(recipe.device))
+        reflectors: tuple[Tensor, Tensor] = torch.geqrf(matrix.T.to(recipe.device))
         remainder = reflectors[0][count : count + shared, count:].triu().cpu()
         projection = None
         if recipe.repeats > 1:

@@ -6,10 +6,15 @@ from functools import partial
 import numpy as np
 import torch
 
+from tfi_cli.errors import InputError
+from tfi_cli.formula.measures import At
+from tfi_cli.formula.symbols import FIELDS
 from tfi_cli.precise.newton import first_jets, linearised
 from tfi_cli.precise.patchwork import Patchwork
 from tfi_cli.precise.solution import Pieces
+from tfi_cli.precise.vertices import Vertices
 from tfi_cli.problem.freedom import meeting_motion
+from tfi_cli.problem.statement import Problem
 
 BALANCED = 1e-6  # of all that flows
 
@@ -29,6 +34,18 @@ def imbalance(work: Patchwork, leaks: np.ndarray) -> str | None:
         f"the fluxes do not balance the source: {abs(fresh):.4g} more {excess}, of {total:.4g} in all. "
         "There is no steady state: correct them, or give u on an edge"
     )
+
+
+def check_constraints(member: Problem, vertices: Vertices) -> None:
+    """A value that is not judged cannot set the level of all others."""
+    for reading in (own for constraint in member.constraints for own in constraint.atoms(At)):
+        for point, radius, fields in vertices.left_out if all(own.is_number for own in reading.args[2:]) else ():
+            unjudged = reading.formula.has(*(FIELDS[j].value for j in fields))
+            if unjudged and np.hypot(*(point - np.array(reading.args[2:], float))) <= radius:
+                raise InputError(
+                    "constraints: at the vertex ({:.6g}, {:.6g}) that field may be infinite or jump. ".format(*point)
+                    + "Take a point away from the vertices, or a mean."
+                )
 
 
 def motion_for(work: Patchwork, solution: Pieces) -> np.ndarray | None:

@@ -34,7 +34,8 @@ CROWDED = 1.7  # times the pieces that were needed when they were last laid out
 AGED = 4.0  # times their age then
 MOST_REFINEMENTS = 25  # in one step
 DOUBLINGS = 6  # each sooner than the last, that are taken for a blow-up
-REPEATS = 100.0
+REPEATS = 100.0  # about how many steps add their rounding up
+SHARES = {1: (0.02, 0.1), 2: (1e-3, 0.03)}  # of the tolerance, for the iteration in a step; waves forget no error
 
 
 @dataclass
@@ -65,7 +66,7 @@ class Course:
 
 
 class March:
-    """Each step goes onto the shelf under `name`. `scales` are the sizes of the fields, if an earlier march found them."""
+    """Each step goes onto the shelf under `name`. `scales` are the fields' sizes, if they are known."""
 
     def __init__(
         self,
@@ -231,8 +232,9 @@ class March:
         refinements: list[float] = []
         refusals: list[tuple[float, float]] = []
         while (length := (end := self._next_end()) - self.time) > SHORTEST * self.span or end in self.instants:
-            share = np.clip(3 * length / self.span, *((0.02, 0.1) if self.staging.order == 1 else (1e-3, 0.03)))
-            span, accuracy = (self.time, end), max(tolerance * float(share) * self._leniency(end) ** 0.5, 1e-13)
+            least, most = SHARES[self.staging.order]
+            share = min(max(3 * length / self.span, least), most)
+            span, accuracy = (self.time, end), max(tolerance * share * self._leniency(end) ** 0.5, 1e-13)
             step = take_step(self.work, self.scheme, self.state, self._guess(length), span, self._sizes(), accuracy)
             found = step and judge_in_space(self.work, step, span, end - self._stretch(self.time)[0])
             if step is None or found is None or found.fault:
@@ -258,7 +260,7 @@ class March:
             self._accept(step, found, end, in_space + in_time, max(tolerance, course.floor / 3) / max(late, 1e-300))
             course.seconds += clock.perf_counter() - started
             return self._blow_up()
-        return f"no step succeeds from t = {self.time:.9g}, where the solution may blow up or leave the domain of a formula"
+        return f"no step succeeds from t = {self.time:.9g}, where u may blow up or leave the domain of a formula"
 
     def _leniency(self, end: float) -> float:
         """Early in a window, errors in space have time to fade."""
@@ -290,9 +292,8 @@ class March:
     def _blow_up(self) -> str | None:
         """u has grown manyfold, and would again within a tiny part of the time that has passed."""
         history, elapsed = self.course.growth, self.time - self.instants[0]
-        if (peak := max(self.course.peaks[self.named])) > 2 * (
-            history[-1][1] if history else max(self.course.scales) / 2
-        ):
+        doubled = 2 * history[-1][1] if history else max(self.course.scales)
+        if (peak := max(self.course.peaks[self.named])) > doubled:
             history[:] = [*history[-DOUBLINGS:], [self.time, peak]]
             waits = np.diff([t for t, _ in history])
             if len(waits) == DOUBLINGS and (np.diff(waits) < 0).all() and waits[-1] < 1e-3 * elapsed:

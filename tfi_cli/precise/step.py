@@ -107,10 +107,8 @@ class _Collocation:
     def solved(self, operator: Operator, jets: list[Tensor], velocities: list[Tensor] | None) -> list[Tensor]:
         loads = []
         for i, (piece, factor, own) in enumerate(zip(self.pieces, operator.factors, jets, strict=True)):
-            whole, numbers = (
-                _stacked(own, self.work.equations.order),
-                self.numbers_of(i, own[:, 0], velocities and velocities[i]),
-            )
+            whole = _stacked(own, self.work.equations.order)
+            numbers = self.numbers_of(i, own[:, 0], velocities[i] if velocities else None)
             loads.append(((factor.mix[:, None] * whole).sum(0) - piece.rows.residuals(whole, numbers)).T)
         return operator.solve(loads)
 

@@ -26,7 +26,7 @@ def _are_alike(first: Pieces, second: Pieces) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Trail:
-    """K functions, each the sum of a column of all `layers` and of the initial value and velocity times `shares` (2, K)."""
+    """K functions: each is a column of all `layers`, plus the initial value and velocity times `shares` (2, K)."""
 
     staging: Staging
     shares: np.ndarray

@@ -17,7 +17,8 @@ from tfi_cli.progress import Observer, Outcome, Record, Shelf, State
 
 COARSER, MARGIN = 30.0, 0.5  # the first march's tolerance over the second's, and that over the one asked for
 LOOSEST, TIGHTEST = 1e-3, 1e-12
-MOST_MARCHES, COMPARED = 4, 24
+MOST_MARCHES, COMPARED = 4, 24  # the second counts the times at which two marches are compared
+SAFETY = 2.5  # a finer march has more steps, whose errors add up
 
 
 def marched(
@@ -85,7 +86,7 @@ class _Standing:
         growth = 10.0  # without a march to compare with
         if coarse is not None:
             gaps = _gaps(march, fine, coarse, self.windows + course.windows)
-            growth = max(1.0, 1.5 * float((gaps / np.add(self.errors, errors).clip(1e-300)).max()))
+            growth = max(1.0, SAFETY * float((gaps / np.add(self.errors, errors).clip(1e-300)).max()))
         self.errors, self.estimates = errors.tolist(), (growth * errors).tolist()
         self.relative = float((growth * errors / peaks.clip(1e-300)).max())
         stalled = float((errors / peaks.clip(1e-300)).max()) > 10 * march.recipe.tolerance and self.marches > 0
@@ -129,10 +130,8 @@ def evolve(problem: Problem, unknowns: Setting, recipe: Precise, observer: Obser
     while (tolerance := standing.next_tolerance(recipe.tolerance)) is not None:
         limits = replace(recipe.optimizer, max_seconds=max(recipe.optimizer.seconds - standing.seconds, 1e-3))
         own = replace(recipe, tolerance=tolerance, optimizer=limits, seed=recipe.seed + standing.marches)
-        march, saved = (
-            March(problem, unknowns, own, observer.shelf, str(standing.marches), best and best.peaks, saved),
-            None,
-        )
+        scales = best.peaks if best else None
+        march, saved = March(problem, unknowns, own, observer.shelf, str(standing.marches), scales, saved), None
         while not march.finished:
             if fault := march.advance():
                 kept = march.evolution() if march.course.stamps else None

@@ -31,8 +31,9 @@ def _check_direction(member: Problem, t: float) -> None:
             if product != 0 and (sampled(member, product.xreplace(state)) > 0).any():
                 name = member.fields[j] if len(member.fields) > 1 else "u"
                 raise InputError(
-                    f"{equation_key(member)}: with this sign, ever finer ripples of {name} grow ever faster, as when heat "
-                    f"flows backwards, so there is no solution. Check the sign, as in {name}_{'t' * order} = lap({name})."
+                    f"{equation_key(member)}: with this sign, ever finer ripples of {name} grow ever faster, "
+                    "as when heat flows backwards, so there is no solution. "
+                    f"Check the sign, as in {name}_{'t' * order} = lap({name})."
                 )
 
 
@@ -44,8 +45,8 @@ def check_time(problem: Problem) -> None:
     for switch in switches_in_time(problem.time):
         if others := margin(switch).free_symbols - {T}:
             raise InputError(
-                f"{equation_key(problem)}: a formula switches where {str(margin(switch))[:60]} = 0, which depends on both t "
-                f"and {min(map(str, others))}. Smooth the step, as in tanh((x - t)/0.05)."
+                f"{equation_key(problem)}: a formula switches where {str(margin(switch))[:60]} = 0, "
+                f"which depends on both t and {min(map(str, others))}. Smooth the step, as in tanh((x - t)/0.05)."
             )
     instants(member.time)
     starts = fans(member.cells.partition.polygons(), 2000).points
@@ -77,5 +78,6 @@ def check_for_a_network_in_time(problem: Problem, ritz: bool) -> None:
             size = max(sampled(member, initial).abs().max(), values(t).abs().max())
             if (values(t) - of_position(initial)(member.domain.along(edge, t))).abs().max() > 1e-12 * size:
                 raise InputError(
-                    f"initial: it disagrees with edge {member.labels[edge]}, which a deep network cannot follow. Match them, {remedy}"
+                    f"initial: it disagrees with edge {member.labels[edge]}, which a deep network cannot follow. "
+                    f"Match them, {remedy}"
                 )
