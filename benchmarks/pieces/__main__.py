@@ -1,4 +1,4 @@
-"""On one thread: the time to 1e-9 beside NGSolve, and the cost of a comb and of a drilled plate as they grow.
+"""The time to a true error beside NGSolve; the cost of a comb, a drilled plate and a span as they grow; two threads.
 
 Each table is published between its own markers, and only if all options but --only have their defaults.
 """
@@ -13,11 +13,15 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.pieces.race import TRACKS
 from benchmarks.process import in_own_process
 from benchmarks.publish import hardware, publish, short, table
 
-PROBLEMS = ["l_shape", "laplace_oscillatory"]
-SHAPES = {"comb": ("Torsion of a comb", "teeth"), "plate": ("Potential in a plate", "holes")}
+SHAPES = {
+    "comb": ("Torsion of a comb", "teeth"),
+    "plate": ("Potential in a plate", "holes"),
+    "span": ("A membrane", "periods"),
+}
 
 
 def one(part: str, *words: str) -> object:
@@ -26,20 +30,20 @@ def one(part: str, *words: str) -> object:
         return import_module(f"benchmarks.pieces.{part}").cost(*map(json.loads, words))
     if part == "truth":
         name, path = words
-        return np.savez(path, *import_module("benchmarks.pieces.race_ngsolve").truth(name))
+        return np.save(path, import_module("benchmarks.pieces.race_ngsolve").truth(name))
     name, path, repeats = words
-    return import_module(f"benchmarks.pieces.race_{part}").finish(name, *np.load(path).values(), int(repeats))
+    return import_module(f"benchmarks.pieces.race_{part}").finish(name, np.load(path), int(repeats))
 
 
 def _captioned(text: str, *remarks: str) -> str:
     return f"{text}\n\n" + " ".join(["One thread.", *remarks, f"Hardware: {hardware()}."])
 
 
-def race_table(repeats: int) -> str:
+def race_table(names: list[str], repeats: int) -> str:
     rows = []
-    for name in PROBLEMS:
+    for name in names:
         with tempfile.TemporaryDirectory() as scratch:
-            in_own_process(__package__, "truth", name, truth := Path(scratch) / "truth.npz")
+            in_own_process(__package__, "truth", name, truth := Path(scratch) / "truth.npy")
             ours, theirs = finishes = [
                 in_own_process(__package__, part, name, truth, repeats) for part in ("tfi", "ngsolve")
             ]
@@ -47,8 +51,10 @@ def race_table(repeats: int) -> str:
             f"{f'{seconds:.3g} s' if seconds < inf else 'not reached'} ({short(error)}; {setting})"
             for seconds, error, setting in finishes
         ]
-        rows.append([f"`{name}`", *cells, f"{ours[0] / theirs[0]:.1f}"])
-    header = ["Time to 1e-9", "tfi precise", "NGSolve", "Ratio"]
+        rows.append(
+            [f"`{name}`", f"{TRACKS[name].target:.0e}".replace("e-0", "e-"), *cells, f"{ours[0] / theirs[0]:.1f}"]
+        )
+    header = ["Problem", "Error", "tfi precise", "NGSolve", "Ratio"]
     return _captioned(table(header, rows), f"NGSolve {version('ngsolve')}.")
 
 
@@ -75,10 +81,17 @@ def growth_table(shape: str, counts: list[int], tolerance: float | None) -> str:
     return _captioned(table(header, rows), *remarks)
 
 
+def threads_table(teeth: int) -> str:
+    times = [in_own_process(__package__, "comb", teeth, "null", threads)["seconds"] for threads in (1, 2)]
+    row = [f"{teeth} teeth", *(f"{seconds:.3g} s" for seconds in times), f"{times[0] / times[1]:.2f}"]
+    return table(["Torsion of a comb", "One thread", "Two threads", "Ratio"], [row])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=["race", *SHAPES])
-    parser.add_argument("--repeats", type=int, default=3, help="of each time to 1e-9; default: %(default)s")
+    parser.add_argument("--only", choices=["race", *SHAPES, "threads"])
+    parser.add_argument("--problems", nargs="+", choices=TRACKS, default=list(TRACKS), help="of the race")
+    parser.add_argument("--repeats", type=int, default=3, help="of each short time in the race; default: %(default)s")
     parser.add_argument("--teeth", type=int, nargs="+", default=[5, 50], help="default: %(default)s")
     parser.add_argument("--holes", type=int, nargs="+", default=[10, 100], help="default: %(default)s")
     parser.add_argument("--tolerance", type=float, help="by default tfi's own for the combs, and 1e-6 for the plates")
@@ -88,9 +101,11 @@ def main() -> None:
         print(json.dumps(one(*arguments.one)))
         return
     tables = {
-        "race": lambda: race_table(arguments.repeats),
+        "race": lambda: race_table(arguments.problems, arguments.repeats),
         "comb": lambda: growth_table("comb", arguments.teeth, arguments.tolerance),
         "plate": lambda: growth_table("plate", arguments.holes, arguments.tolerance),
+        "span": lambda: growth_table("span", [1, 10], arguments.tolerance),
+        "threads": lambda: threads_table(arguments.teeth[-1]),
     }
     standard = vars(arguments) | {"only": None} == vars(parser.parse_args([]))
     for name in [arguments.only] if arguments.only else tables:

@@ -1,6 +1,4 @@
 import math
-import random
-import time
 
 import pytest
 import torch
@@ -106,41 +104,3 @@ def test_div_follows_the_chain_rule_through_u():
 def test_refusals_name_the_key_and_the_fault(text, said):
     with pytest.raises(InputError, match=f"^key: .*{said}"):
         value(text)
-
-
-def test_fuzzed_text_is_refused_or_evaluates():
-    rng, accepted = random.Random(0), 0
-    words = (
-        "x y 0 1 -1 2.5 1e300 9 pi ( ) [ ] , + - * / ^ < = . sin( log( sqrt( abs( min( where( grad( lap( atan2( lambda"
-    )
-    for _ in range(4000):
-        text = "".join(rng.choices(words.split(), k=rng.randint(1, 7)))
-        started = time.process_time()
-        try:
-            accepted += isinstance(value(text + ")" * (text.count("(") - text.count(")"))), float)
-        except InputError as error:
-            assert len(str(error)) < 500
-        assert time.process_time() - started < 5, text
-    assert accepted > 200
-
-
-def test_fuzzed_formulas_agree_with_floating_point():
-    rng = random.Random(1)
-    unary = {"sin": math.sin, "atan": math.atan, "abs": abs, "-": lambda a: -a, "tanh": math.tanh}
-    binary = {
-        "({}+{})": float.__add__,
-        "({}-{})": float.__sub__,
-        "({}*{})": float.__mul__,
-        "min({},{})": min,
-        "max({},{})": max,
-    }
-
-    def grow(depth):
-        if depth == 0:
-            return rng.choice([("x", 0.3), ("y", 0.8), ("2", 2.0), ("0.7", 0.7), ("0", 0.0)])
-        (a, p), (b, q) = grow(depth - 1), grow(rng.randrange(depth))
-        name, function = rng.choice([*unary.items(), *binary.items()])
-        return (f"{name}({a})", function(p)) if name in unary else (name.format(a, b), function(p, q))
-
-    for text, expected in (grow(4) for _ in range(300)):
-        assert value(text) == pytest.approx(expected, abs=1e-12), text

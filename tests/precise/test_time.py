@@ -24,9 +24,7 @@ def honest(solution, most):
 
 def test_a_steady_layer_on_a_tiny_interval_far_from_the_origin():
     exact = "(exp(200*(x - 2)/1e-3 - 200) - exp(-200))/(1 - exp(-200))"
-    solution = solve(
-        rod("5e-6*u_xx = u_x", end=None, ends="exact", interval=(2, 2.001), exact=exact), tolerance=1e-6
-    )
+    solution = solve(rod("5e-6*u_xx = u_x", end=None, ends="exact", interval=(2, 2.001), exact=exact), tolerance=1e-6)
     honest(solution, 1e-6)
     assert solution.gradient([2.001]).shape == (1, 1)
 

@@ -17,7 +17,7 @@ from tfi_cli.formula.parse import Parser, number
 from tfi_cli.formula.shapes import ALONG, Bow, Loop, real, shape_of
 from tfi_cli.geometry.curves import Curve
 from tfi_cli.geometry.domain import Domain
-from tfi_cli.geometry.outline import MAX_HOLES, MAX_LISTED, MAX_VERTICES, corners, is_closed
+from tfi_cli.geometry.outline import MAX_HOLES, MAX_LISTED, MAX_VERTICES, SIZES, corners, is_closed
 
 if TYPE_CHECKING:
     from tfi_cli.config.drawing.read import Drawing
@@ -41,8 +41,9 @@ class Listed:
     @classmethod
     def of(cls, key: str, loop: Loop, typical: Typical, layers: tuple[str, ...] = ()) -> "Listed":
         typical_loop = loop.xreplace(typical) if loop.free_symbols else loop
-        for part in typical_loop.parts:
-            sound(part)
+        for part in map(sound, typical_loop.parts):
+            if loop.bows and part.is_number and (size := abs(real(part))) > SIZES[1]:  # a curve squares them
+                raise InputError(f"{key}: {size:.3g} is too large. Use units in which all numbers are below 1e60.")
         return cls(key, loop, shape_of(typical_loop), layers)
 
     def corners(self) -> list[int]:
