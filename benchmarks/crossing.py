@@ -1,7 +1,7 @@
 """Try every combination of features on a manufactured solution, and write the table of pairs in docs/problems.md.
 
-With k = 1 left of x = 0.4 and k = 5 or 1 right of it, phi = exp(y/2 + the integral of 1/k) has a continuous flux, and
-div(k grad(phi)) = (1/k + k/4) phi. Every problem has a multiple of phi as its solution, or as its lowest mode.
+With k = 1 left of x = 0.4 and k = 5 or 1 right of it, PHI and its flux are continuous, and div(k grad(PHI)) is
+POTENTIAL times PHI. Every problem has a multiple of PHI as its solution, or as its lowest mode.
 """
 
 import argparse
@@ -20,6 +20,7 @@ from tfi_cli.job.plan import Plan
 
 FEATURES = ["nonconvex", "curves", "materials", "fields", "time", "parameters", "unknowns", "modes", "deep"]
 POINTS = np.array([[0.1, 0.2], [0.38, 0.7], [0.6, 0.45], [0.85, 0.1]])
+PHI, POTENTIAL = "exp(x*(0.4 - x)/(2*k) - (y - 0.5)^2)", "(0.2 - x)^2/k - 1 + k*((1 - 2*y)^2 - 2)"
 SETTING = {"t": 0.4, "p": 1.3}
 SMALL = {"network": {"width": 8, "depth": 1}, "sampler": {"points": 120}}
 
@@ -31,8 +32,8 @@ def _setting(features: Collection[str]) -> dict[str, float]:
 def _truth(features: Collection[str]) -> np.ndarray:
     """The first field at the POINTS."""
     (x, y), own = POINTS.T, {"t": 0, "p": 1} | _setting(features)
-    across = np.minimum(x, 0.4 + (x - 0.4) / 5) if "materials" in features else x
-    return (1 + own["t"] ** 2) / own["p"] * np.exp(across + y / 2)
+    k = np.where(x < 0.4, 1, 5 if "materials" in features else 1)
+    return (1 + own["t"] ** 2) / own["p"] * np.exp(x * (0.4 - x) / (2 * k) - (y - 0.5) ** 2)
 
 
 def _geometry(features: Collection[str]) -> dict[str, Any]:
@@ -48,26 +49,25 @@ def statement(features: Collection[str], folder: Path) -> dict[str, Any]:
     """The readings for an unknown go into the folder."""
     has = {feature: feature in features for feature in FEATURES}
     t, shares = "t" if has["time"] else "0", {"u": 1, "v": 2} if has["fields"] else {"u": 1}
-    phi = f"exp(y/2 + {'where(x < 0.4, x, 0.32 + x/5)' if has['materials'] else 'x'})"
     couplings = {"u": " + 4*u - 2*v", "v": " + v - 2*u"} if has["fields"] else {"u": ""}
     equations = [
         f"{w}_t" * has["time"]
-        + f" - div(k*grad({w})) + (1/k + k/4 + p*q)*{w}{couplings[w]} = "
-        + (f"eigenvalue*{w}" if has["modes"] else f"{share}*(2*{t}/p + 2*(1 + {t}^2))*{phi}")
+        + f" - div(k*grad({w})) + ({POTENTIAL} + p*q)*{w}{couplings[w]} = "
+        + (f"eigenvalue*{w}" if has["modes"] else f"{share}*(2*{t}/p + 2*(1 + {t}^2))*{PHI}")
         for w, share in shares.items()
     ]
     normals = [("(x - 0.5)/1.3", "(y - 1.2)/1.3") if has["curves"] else (0, -1), (1, 0), (0, 1), (-1, 0)]
     if has["nonconvex"]:
         normals[2:3] = [("-1/sqrt(10)", "3/sqrt(10)"), ("1/sqrt(50)", "7/sqrt(50)")]
-    edges = [[f"k*{w}_n = ({a} + k*({b})/2)*{w}" for w in shares] for a, b in normals]
-    for edge, x in [] if has["modes"] else [(1, 0.52 if has["materials"] else 1), (-1, 0)]:
-        edges[edge] = [f"{w} = {share}*(1 + {t}^2)/p*exp(y/2 + {x})" for w, share in shares.items()]
+    edges = [[f"k*{w}_n = ({a}*(0.2 - x) + k*{b}*(1 - 2*y))*{w}" for w in shares] for a, b in normals]
+    for edge, k in [] if has["modes"] else [(1, "5" if has["materials"] else "1"), (-1, "1")]:
+        edges[edge] = [f"{w} = {share}*(1 + {t}^2)/p*{PHI.replace('k', k)}" for w, share in shares.items()]
     pde: dict[str, Any] = {"equations": equations} if has["fields"] else {"equation": equations[0]}
     found: dict[str, Any] = {"geometry": _geometry(features), "fields": list(shares), "pde": pde, "tolerance": 1e-3}
     found["boundary"] = {"edges": edges if has["fields"] else [own for (own,) in edges]}
     found["constants"] = {"k": 1} | ({} if has["parameters"] else {"p": 1}) | ({} if has["unknowns"] else {"q": 2})
     if has["time"]:
-        found |= {"time": {"end": 0.5}, "initial": {w: f"{share}/p*{phi}" for w, share in shares.items()}}
+        found |= {"time": {"end": 0.5}, "initial": {w: f"{share}/p*{PHI}" for w, share in shares.items()}}
     if has["parameters"]:
         found["parameters"] = {"p": [1.2, 1.4]}
     if has["unknowns"]:

@@ -29,6 +29,7 @@ def numbers(csv):
         "docs/flux.md",
         "docs/fits.md",
         "docs/systems.md",
+        "docs/time.md",
         "docs/eigenproblems.md",
     ],
 )

@@ -13,6 +13,8 @@ from tfi_cli.training.trainer import Trainer
 
 ON_PIECES_ONLY = ["bracket", "four_holes", "l_modes", "l_shape", "thermal_bridge"]
 ON_PIECES_ONLY += ["cavity", "clamped_plate", "cook", "cylinder", "kovasznay", "plate_with_hole"]
+ON_PIECES_ONLY += ["cavity_smooth", "nafems_le1", "allen_cahn", "burgers", "heat_exchanger", "membrane", "nafems_t3"]
+ON_PIECES_ONLY += ["quenched_part", "string"]
 FEW_STEPS = ["optimizer.adam.epochs=2", "optimizer.lbfgs.epochs=4"]
 
 
@@ -40,6 +42,17 @@ def test_the_boundary_is_exact_and_the_loss_falls(name):
     assert edge_errors(outcome.model, setting)["boundary_error"] < limit
 
 
+@pytest.mark.parametrize("name", ON_PIECES_ONLY)
+def test_the_others_pass_their_checks(name):
+    assert isinstance(planned(name).recipe, Precise)
+
+
+def test_burgers_equation_gives_the_values_of_cole_and_hopf():
+    solution = solve("burgers", tolerance=1e-4, outputs={"steepest": None})
+    found = [solution([x], t=t)[0] for x, t in [(0.5, 0.25), (0.005, 0.5), (-0.02, 1)]]
+    assert found == pytest.approx([-0.80319842, -0.63741866, 0.70608168], abs=solution.metrics["error_estimate"])
+
+
 def test_the_l_shape_gives_the_value_of_gopal_and_trefethen():
     assert solve("l_shape", tolerance=1e-5)([[0.99, 0.99]]) == pytest.approx([1.0267919261073], abs=4e-5)
 
@@ -54,10 +67,10 @@ def test_the_l_shape_has_the_modes_of_betcke_and_trefethen():
     [
         ("cook", 1e-5, {"deflection": 23.967741}),
         ("clamped_plate", 1e-6, {"deflection": 0.001265319087}),
-        ("plate_with_hole", 1e-3, {"concentration": 4.3476}),
+        ("nafems_t3", 1e-5, {"target": 36.603116}),
     ],
 )
-def test_systems_give_the_published_figures(name, tolerance, expected):
+def test_systems_and_time_give_the_published_figures(name, tolerance, expected):
     outputs = solve(name, tolerance=tolerance).outputs
     assert {key: outputs[key] for key in expected} == pytest.approx(expected, rel=tolerance)
 

@@ -38,10 +38,10 @@ def _disc(x: float, y: float, radius: float, name: str) -> occ.Face:
     return face
 
 
-def _mesh(shape: occ.TopoDS_Shape, spacing: float, layers: int = 0) -> ng.Mesh:
+def _mesh(shape: occ.TopoDS_Shape, spacing: float, layers: int = 0, factor: float = 0.25) -> ng.Mesh:
     mesh = ng.Mesh(occ.OCCGeometry(shape, dim=2).GenerateMesh(maxh=spacing, grading=0.8, curvaturesafety=1))
     if layers:
-        mesh.RefineHP(layers, factor=0.25)
+        mesh.RefineHP(layers, factor=factor)
     return mesh
 
 
@@ -103,9 +103,11 @@ def cook(spacing: float, order: int, layers: int) -> Values:
 
 def cavity(spacing: float, order: int, layers: int, lid: ng.CoefficientFunction | float = 1.0) -> Values:
     """The velocity at Re = 100, by Taylor-Hood elements and Newton's method."""
-    shape = _polygon(SQUARE)
-    shape.edges.name, shape.edges.Max(occ.Y).name, shape.edges.Max(occ.Y).vertices.hpref = "wall", "lid", 1
-    mesh = _mesh(shape, spacing, layers)
+    shape = occ.Glue([_polygon([SQUARE[i - 1], SQUARE[i], (0.5, 0.5)]) for i in range(4)])  # to halve the corners
+    for edge in shape.edges:
+        edge.name = "wall" if {0, 1} & {round(edge.center[0], 6), round(edge.center[1], 6)} else "inner"
+    (top := shape.edges.Max(occ.Y)).name, top.vertices.hpref = "lid", 1
+    mesh = _mesh(shape, spacing, layers, factor=0.35)
     velocities = ng.VectorH1(mesh, order=order, dirichlet="wall|lid")
     space = velocities * ng.H1(mesh, order=order - 1)
     ((u, p), (v, q)), field = space.TnT(), ng.GridFunction(space)

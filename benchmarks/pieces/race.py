@@ -57,7 +57,7 @@ TRACKS = {
         1e-6, shapely.box(0, 0, 0.5, 0.0475), _meshes([0.02, 0.008], [3, 5, 7]), range(3, 12), (0.005, 11, 12)
     ),
     "cook": Track(1e-6, _COOK, _meshes([30, 15], [6, 8]), range(5, 14), (10, 14, 18)),
-    "cavity": Track(1e-6, _SQUARE, _meshes([0.3, 0.2], [6, 8]), range(7, 14), (0.15, 14, 11)),
+    "cavity": Track(1e-6, _SQUARE, _meshes([0.25, 0.18], [9]), range(8, 13), (0.25, 14, 14)),
 }
 
 

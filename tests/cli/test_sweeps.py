@@ -2,6 +2,7 @@ import csv
 import json
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -10,15 +11,17 @@ import tfi_cli
 from tfi_cli.runs.folder import RunFolder
 
 SHORT = ["experiment=laplace_square", "optimizer.adam.epochs=20", "optimizer.lbfgs.epochs=150", "plots=false"]
+SHORT += ["log_every=50"]
 
 
 def results(folder="sweep"):
     return {path.parent.name: json.loads(path.read_text()) for path in sorted(Path(folder).glob("*/result.json"))}
 
 
+@cache
 def alone(seed):
     optimizer = {"adam": {"epochs": 20}, "lbfgs": {"epochs": 150}}
-    return tfi_cli.solve("laplace_square", optimizer=optimizer, seed=seed).metrics["loss"]
+    return tfi_cli.solve("laplace_square", optimizer=optimizer, seed=seed, log_every=50).metrics["loss"]
 
 
 def test_a_sweep_and_its_report(tfi):
@@ -86,7 +89,7 @@ def test_a_requeued_job_resumes_and_returns_its_error(tfi, monkeypatch):
 
     def save_and_die(self, name, state):
         save(self, name, state)
-        if state.get("training", {}).get("step") == 50 and not figures:
+        if state.get("training", {}).get("step", 0) >= 50 and not figures:
             raise SystemExit  # as submitit's handler does before it requeues
 
     def requeued(config):

@@ -62,7 +62,7 @@ def test_hydra_help(tfi):
         ("tfi re", ["report", "resume"]),
         ("tfi run exp", ["experiment="]),
         ("tfi run experiment=laplace_sq", ["experiment=laplace_square", "experiment=laplace_square_adf"]),
-        ("tfi run experiment=pl", ["experiment=plate.yaml"]),
+        ("tfi run experiment=plate.", ["experiment=plate.yaml"]),
         ("tfi run experiment=laplace_square optimizer.adam.l", ["optimizer.adam.lr="]),
         ("tfi run -m seed=0,1 geometry.r", ["geometry.rectangle=", "geometry.regions=", "geometry.regular."]),
         ("tfi run experiment=nothing tol", ["tolerance="]),

@@ -37,7 +37,7 @@ def test_a_released_runs_config_composes_to_itself(kind):
     defaults = Composer().compose([])
     later = {key: defaults[key] for key in defaults.keys() - stored.keys()}
     later["pde"] = {"equations": None}
-    assert again == merged(later | {"geometry": dict.fromkeys(["rectangle", "circle", "ellipse"])}, stored)
+    assert again == merged(later | {"geometry": dict.fromkeys(["rectangle", "circle", "ellipse", "interval"])}, stored)
 
 
 def test_a_runs_config_and_the_printed_config_repeat_it(tfi):

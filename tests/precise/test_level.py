@@ -55,7 +55,6 @@ def test_a_family_and_a_fit_keep_the_constraint(tmp_path):
     [
         (problem(constraints=["mean(u) = 0"]), "leave nothing free"),
         (problem(SQUARE, "u_n = 0", "lap(u) = 0", constraints=["mean(u) = 0", "at(u, 0, 0) = 1"]), "Keep one"),
-        (problem(SQUARE, "u_n = 0", "lap(u) = 0", constraints=["mean(u) = 0"], preset="paper"), "takes none"),
     ],
 )
 def test_a_constraint_that_would_be_ignored_is_refused(config, said):

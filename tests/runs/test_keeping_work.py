@@ -29,9 +29,8 @@ def inverse(tfi):
     write_table("data.csv", "x,y,u", np.c_[x, y, x * (1 - x)])
     optimizer = {"adam": {"epochs": 100, "batch_size": 30, "decay": 0.99}, "lbfgs": {"epochs": 200, "history": 30}}
     config = problem(boundary="x*(1 - x)", equation="-lap(u) = f", unknowns={"f": 1}, data={"file": "data.csv"})
-    Path("p.yaml").write_text(
-        yaml.safe_dump(config | {"optimizer": optimizer, "plots": False, "checkpoint_seconds": 0})
-    )
+    config |= {"optimizer": optimizer, "sampler": {"points": 64}, "plots": False, "checkpoint_seconds": 0}
+    Path("p.yaml").write_text(yaml.safe_dump(config))
     return ["run", "experiment=p.yaml"]
 
 

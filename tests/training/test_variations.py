@@ -40,7 +40,7 @@ def trained(optimizer, count, **keys):
 
 
 def test_the_newer_optimizers_beat_the_older():
-    assert trained("soap", 500, lr=1e-2, decay=0.99) < trained("adam", 500, lr=1e-2, decay=0.99) / 3
+    assert trained("soap", 1500, lr=1e-2, decay=0.997) < trained("adam", 1500, lr=1e-2, decay=0.997) / 3
     assert trained("broyden", 300) < trained("lbfgs", 300) / 3
 
 

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from tfi_cli.geometry.partition import Partition, Segment
 from tfi_cli.precise.basis import Basis, sunflower
+from tfi_cli.precise.crew import on_each
 from tfi_cli.precise.equations import Equations
 from tfi_cli.precise.factor import Factor
 from tfi_cli.precise.grading import graded
@@ -167,9 +168,13 @@ class Patchwork:
         """For rows with the slopes `mixes` about the `jets`, or with slopes within the fraction `slack` of those."""
         if self.equations.problem.system:
             self._regauge(mixes)
-        for piece, own, mix in zip(self.pieces, jets, mixes, strict=True):
-            if piece.factorise(own, self.numbers, mix, slack, self.recipe, self.gauge):
-                self._operator = None
+
+        def factorise(piece: Piece, own: Tensor, mix: Tensor) -> None:
+            piece.factorise(own, self.numbers, mix, self.recipe, self.gauge)
+
+        if stale := [call for call in zip(self.pieces, jets, mixes, strict=True) if not call[0].suits(call[2], slack)]:
+            self._operator = None
+            on_each(factorise, *zip(*stale, strict=True))
         if self._operator is None:
             self._operator = Operator([p.rows for p in self.pieces], [p.factor for p in self.pieces if p.factor])
         return self._operator

@@ -93,17 +93,15 @@ class Piece:
         shared, count = len(self.rows.signs), self.rows.equations.count * len(self.basis)
         return 8e-6 * ((len(self.rows) + count) * (count + shared + 60) + 4 * shared**2)
 
-    def factorise(
-        self, jets: Tensor, numbers: Tensor, mix: Tensor, slack: float, recipe: Precise, gauge: Gauge | None
-    ) -> bool:
-        """Unless the slopes `mix` of the rows are within the fraction `slack` of the factor's. Whether it did."""
-        if self.factor is not None:
-            sizes = self.factor.mix.abs()
-            if ((mix - self.factor.mix).abs() <= slack * (sizes + self.factor.scales.floors)).all():
-                return False
-        self.factor = None
+    def suits(self, mix: Tensor, slack: float) -> bool:
+        """Whether the slopes `mix` of the rows are within the fraction `slack` of its factor's."""
+        if (factor := self.factor) is None:
+            return False
+        return bool(((mix - factor.mix).abs() <= slack * (factor.mix.abs() + factor.scales.floors)).all())
+
+    def factorise(self, jets: Tensor, numbers: Tensor, mix: Tensor, recipe: Precise, gauge: Gauge | None) -> None:
+        self.factor = None  # to free its memory first
         self.factor = Factor.of(self.basis, self.rows, mix, scales_of(self.rows, jets, numbers, mix, gauge), recipe)
-        return True
 
     def samples(self, weights: Tensor) -> Tensor:
         """Values (fields, points, K) at a few points that are spread over the piece."""

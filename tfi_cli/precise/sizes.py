@@ -16,6 +16,8 @@ from tfi_cli.trial.waves import Wide
 
 # With fewer units for its radius a layer is coarse, and with more it is lost in rounding.
 UNITS, RADII = (72, 120, 190, 276, 400), (1.5, 2.6, 4.6, 7.2, 10.5)
+FIRST_TOLERANCES = (5e-4, 2e-5, 3e-8)  # each that the tolerance is below raises the first level
+MANY = 12  # pieces. With fewer, a second round costs more than small layers save
 HARMONIC = len(UNITS)
 """One more level, for constant coefficients and sources. u is then harmonic but for a quadratic, and sine units follow
 its growth across a piece only with huge weights."""
@@ -81,7 +83,8 @@ class Precise:
 
     def first_level(self, pieces: int, fields: int = 1) -> int:
         """As the tolerance asks, unless so many pieces would take over half of the memory."""
-        wanted = (2 if self.tolerance > 3e-8 else 3) - (fields > 1)
+        wanted = sum(self.tolerance <= bar for bar in FIRST_TOLERANCES)
+        wanted = max(wanted, 2 if pieces < MANY else 0) - (fields > 1)
         share = self.optimizer.memory / 2 / pieces / fields**2
         return next(
             (level for level in range(wanted, 0, -1) if self.wide.units or self.size(level).megabytes <= share), 0
