@@ -5,8 +5,8 @@ import pytest
 import torch
 
 from tfi_cli.jet import Order, autograd_jet
-from tfi_cli.precise.basis import Basis, Powers, sunflower
-from tfi_cli.precise.frontal import Frontal
+from tfi_cli.precise.pieces.basis import Basis, Powers, sunflower
+from tfi_cli.precise.pieces.frontal import Frontal
 
 # A row is (x, y, Re frame, Im frame), and the second frame is that of an anisotropic equation.
 ORIGINS = [[0, 0, 0.8, 0.6, -0.6, 0.8], [1.2, 0.5, -1, 0.2, 0.1, -2]]

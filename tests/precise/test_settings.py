@@ -5,7 +5,7 @@ import pytest
 from catalogue import L_SHAPE, SQUARE, plan, problem
 
 from tfi_cli import InputError, solve
-from tfi_cli.precise.patchwork import Patchwork
+from tfi_cli.precise.pieces.patchwork import Patchwork
 
 WAVE = problem(SQUARE, "exact", "lap(u) = lap(exact)", exact="sin(14*x*y)")
 

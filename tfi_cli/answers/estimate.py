@@ -17,10 +17,10 @@ from tfi_cli.answers.unknowns import are_independent, disputed
 from tfi_cli.geometry.mesh import fans
 from tfi_cli.geometry.samplers import Sobol, sample_cells
 from tfi_cli.jet import Order
-from tfi_cli.precise.forward import RESONANCE
-from tfi_cli.precise.growth import CONVERGED
+from tfi_cli.precise.refining.growth import CONVERGED
 from tfi_cli.precise.sizes import QUICK
 from tfi_cli.precise.solve import solve_precisely
+from tfi_cli.precise.solving.forward import RESONANCE
 from tfi_cli.problem.forms import compile_form
 from tfi_cli.problem.freedom import NO_LEVEL, meeting_motion
 from tfi_cli.problem.inverse import NOT_DETERMINED, UNDETERMINED
@@ -30,7 +30,7 @@ from tfi_cli.problem.time import SETTLING
 from tfi_cli.progress import Observer, Outcome, Solved
 from tfi_cli.trial.model import Model
 
-FAILING_ERROR = 1e-2
+FAILING_ERROR = 1e-2  # relative; with under two digits a run has failed
 BETWEEN_POINTS = 1.25  # the peak of the error may fall between the points at which it is measured
 PATIENCE = 10  # how many times longer a rival may take in time
 SCANNED = 32  # values of the parameters, for each parameter

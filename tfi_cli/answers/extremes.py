@@ -9,7 +9,7 @@ from tfi_cli.answers.patches import MOST_LAYERS
 from tfi_cli.answers.reading import Reading
 from tfi_cli.answers.sampling import Sampler, doubts
 
-ZOOM, MOST_STEPS, FINALISTS = 3, 80, 6
+ZOOM, MOST_STEPS, FINALISTS = 3, 80, 6  # of a climb: how its stencil shrinks, its length, and how many go all the way
 _STENCIL = np.array([0, -1, 1, -2, 2, -3, 3]) / ZOOM  # the middle comes first, and so wins a tie
 
 

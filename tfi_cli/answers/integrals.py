@@ -12,9 +12,9 @@ from tfi_cli.answers.reading import Reading
 from tfi_cli.answers.sampling import Sampler, doubts
 from tfi_cli.geometry.quadrature import gauss
 
-NODES = 12
-NARROWEST = 1e-12
-ROUNDING = 2e-15
+NODES = 12  # along each side of a box
+NARROWEST = 1e-12  # a box that is narrower shows only rounding
+ROUNDING = 2e-15  # of a sum, against the sizes of its terms
 
 
 @cache

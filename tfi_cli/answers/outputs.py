@@ -22,7 +22,7 @@ from tfi_cli.formula.symbols import EIGENVALUE, X
 from tfi_cli.problem.statement import Setting
 from tfi_cli.progress import Solved
 
-TOLERANCE, MOST_POINTS = 1e-12, {1: 20_000, 2: 300_000}
+TOLERANCE, MOST_POINTS = 1e-12, {1: 20_000, 2: 300_000}  # of an integral, along a curve and over an area
 SEARCH = Search(samples=6000, starts=64, width=1e-9)
 GLANCE = Search(samples=600, starts=16, width=1e-4)  # where the quadrature is coarse too
 

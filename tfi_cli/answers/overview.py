@@ -19,7 +19,7 @@ from tfi_cli.formula.symbols import FIELD, NORMAL, SECOND, U_X, U_Y, U, X, Y, to
 from tfi_cli.problem.statement import Problem
 
 SEARCH = Search(samples=600, starts=16, width=1e-3)
-TOLERANCE, MOST_POINTS = 1e-8, 10_000
+TOLERANCE, MOST_POINTS = 1e-8, 10_000  # of integrals that nobody asked for, and that must cost little
 MOST_EDGES = 12  # without a name, that are listed one by one
 
 

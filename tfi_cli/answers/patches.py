@@ -16,13 +16,13 @@ from tfi_cli.geometry.cutting import cut_along, cut_through
 from tfi_cli.geometry.locate import Locator
 from tfi_cli.geometry.partition import Partition, Segment
 from tfi_cli.geometry.polygon import Polygon, cross
-from tfi_cli.precise.equations import anchor_of
-from tfi_cli.precise.patchwork import first_layout
+from tfi_cli.precise.layout.equations import anchor_of
+from tfi_cli.precise.pieces.patchwork import first_layout
 from tfi_cli.problem.interfaces import formula_interfaces
 from tfi_cli.problem.statement import Problem
 
 SHRINK = 4.0  # from one layer around a singular point to the next
-FEWEST_LAYERS, MOST_LAYERS = 6, 12
+FEWEST_LAYERS, MOST_LAYERS = 6, 12  # towards a singular point: enough to extrapolate, and above the rounding
 CLEAR = 1e8  # resolutions between a singular point and its last layer, so that rounding moves a point by little
 
 

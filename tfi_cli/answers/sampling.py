@@ -16,9 +16,9 @@ from tfi_cli.formula.switches import SWITCHES, anchored, is_drawn, is_straight, 
 from tfi_cli.formula.symbols import EVERY, PLACE, X, Y
 from tfi_cli.geometry.locate import Locator
 from tfi_cli.jet import Order
-from tfi_cli.precise.evolution import Evolution
-from tfi_cli.precise.features import find_hidden, sharp_parts
+from tfi_cli.precise.judging.features import find_hidden, sharp_parts
 from tfi_cli.precise.solution import Pieces
+from tfi_cli.precise.stepping.evolution import Evolution
 from tfi_cli.problem.forms import channels_of, in_channels, orders_needed
 from tfi_cli.problem.interfaces import formula_ovals
 from tfi_cli.problem.statement import Problem, Setting

@@ -16,17 +16,17 @@ from tfi_cli.formula.measures import Integral
 from tfi_cli.formula.symbols import EIGENVALUE, FIELDS, Magnitude, U
 from tfi_cli.geometry.mesh import fans
 from tfi_cli.jet import Order
-from tfi_cli.precise.eigen import modes
-from tfi_cli.precise.evolution import Evolution
-from tfi_cli.precise.forward import forward
-from tfi_cli.precise.grading import cut_across, long_axis
-from tfi_cli.precise.level import levelled
-from tfi_cli.precise.patchwork import Patchwork
+from tfi_cli.precise.layout.grading import cut_across, long_axis
+from tfi_cli.precise.layout.strips import ALONG
+from tfi_cli.precise.pieces.patchwork import Patchwork
 from tfi_cli.precise.sizes import HARMONIC, QUICK
 from tfi_cli.precise.solution import Pieces
 from tfi_cli.precise.solve import solve_precisely
-from tfi_cli.precise.strips import ALONG
-from tfi_cli.precise.transient import coarser_twin
+from tfi_cli.precise.solving.eigen import modes
+from tfi_cli.precise.solving.forward import forward
+from tfi_cli.precise.solving.level import levelled
+from tfi_cli.precise.stepping.evolution import Evolution
+from tfi_cli.precise.stepping.transient import coarser_twin
 from tfi_cli.problem.statement import Problem, Setting
 from tfi_cli.progress import Observer, Solved
 

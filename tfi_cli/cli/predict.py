@@ -12,6 +12,7 @@ from tfi_cli.formula.parse import Parser
 from tfi_cli.job.curves import curve_times
 from tfi_cli.job.execute import reopen
 from tfi_cli.job.predict import Predictor
+from tfi_cli.problem.statement import Problem
 from tfi_cli.runs.export import SUFFIXES, columns_of, export, export_series, print_csv, write_csv
 from tfi_cli.runs.folder import RunFolder
 
@@ -26,6 +27,29 @@ def _setting(words: list[str]) -> dict[str, float]:
     return setting
 
 
+def _vector(problem: Problem) -> list[str] | None:
+    """Its kind, and the names of its two fields."""
+    vector = problem.vector
+    return None if vector is None else [vector.kind, *(problem.fields[j] for j in vector.fields)]
+
+
+def _on_grid(predictor: Predictor, arguments: Namespace, setting: dict[str, float], columns: list[str]) -> None:
+    problem, size = predictor.model.problem, arguments.grid
+
+    def write(own: dict[str, float], file: Path, overwrite: bool) -> None:
+        export(predictor.on_grid(size, own), file, (size, problem.at(own).domain), overwrite, columns, _vector(problem))
+
+    if not problem.time:
+        problem.check_setting(setting)
+    if not arguments.output:  # a grid has no faulty rows to wait for
+        write_csv(predictor.on_grid(size, setting), sys.stdout, columns)
+    elif (path := Path(arguments.output)).suffix.lower() == ".pvd" and problem.time and not setting:
+        times = curve_times(predictor.model).tolist()
+        export_series(path, times, arguments.overwrite, lambda t, file: write({"t": t}, file, True))
+    else:
+        write(setting, path, arguments.overwrite)
+
+
 def main(arguments: Namespace) -> int:
     is_file = Path(arguments.output or "").suffix.lower() in SUFFIXES
     is_formula = bool(arguments.output) and not is_file and arguments.points is None and arguments.grid is None
@@ -36,41 +60,20 @@ def main(arguments: Namespace) -> int:
     model, result = reopen(folder := RunFolder.open(arguments.run), arguments.trust)
     if result["status"] in ("failed", "interrupted"):
         print(f"warning: this run's status is {result['status']}: {result['reason']}.", file=sys.stderr)
-    problem, setting = model.problem, _setting(arguments.set)
-    suffix = Path(arguments.output or "").suffix.lower()
-    defined = problem.pointwise if suffix in (".vtu", ".pvd") else {}
-    predictor = Predictor(model, arguments.mode, arguments.outside == "nan", list(defined.values()))
-    columns = [*columns_of(problem), *defined]
+    setting = _setting(arguments.set)
     if is_formula:
         return print_output(model, result, arguments, setting)
-    vector = problem.vector and [problem.vector.kind, *(problem.fields[j] for j in problem.vector.fields)]
-    if suffix == ".pvd" and problem.time and arguments.grid is not None and not setting:
-
-        def write_at(t: float, file: Path) -> None:
-            export(
-                predictor.on_grid(arguments.grid, {"t": t}),
-                file,
-                (arguments.grid, problem.domain),
-                True,
-                columns,
-                vector,
-            )
-
-        export_series(Path(arguments.output), curve_times(model).tolist(), arguments.overwrite, write_at)
-        return 0
+    defined = model.problem.pointwise if Path(arguments.output or "").suffix.lower() in (".vtu", ".pvd") else {}
+    predictor = Predictor(model, arguments.mode, arguments.outside == "nan", list(defined.values()))
+    columns = [*columns_of(model.problem), *defined]
     if arguments.grid is not None:
-        if not problem.time:
-            problem.check_setting(setting)
-        blocks = predictor.on_grid(arguments.grid, setting)
-    else:
-        for warning in differing_units(with_paths(folder.config(), folder.table), Path(arguments.points)):
-            print(f"warning: {warning}", file=sys.stderr)
-        blocks = predictor.from_file(Path(arguments.points), setting)
+        _on_grid(predictor, arguments, setting, columns)
+        return 0
+    for warning in differing_units(with_paths(folder.config(), folder.table), Path(arguments.points)):
+        print(f"warning: {warning}", file=sys.stderr)
+    blocks = predictor.from_file(Path(arguments.points), setting)
     if arguments.output:
-        grid = None if arguments.grid is None else (arguments.grid, model.problem.at(setting).domain)
-        export(blocks, Path(arguments.output), grid, arguments.overwrite, columns, vector)
-    elif arguments.grid is not None:  # a grid has no faulty rows to wait for
-        write_csv(blocks, sys.stdout, columns)
+        export(blocks, Path(arguments.output), None, arguments.overwrite, columns, _vector(model.problem))
     else:
         print_csv(blocks, sys.stdout, columns)
     return 0

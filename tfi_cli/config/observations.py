@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tfi_cli.config.columns import Table
 from tfi_cli.config.schema import Data, Formula, Settings, convert
-from tfi_cli.config.tables import Table, has_column, read_table
+from tfi_cli.config.tables import has_column, read_table
 from tfi_cli.errors import InputError, each
-from tfi_cli.problem.statement import Observations, Problem
+from tfi_cli.problem.observations import Observations
+from tfi_cli.problem.statement import Problem
 
 NEARLY_INSIDE = 1e-6  # in diameters: observations on the boundary have rounded coordinates
 

@@ -25,9 +25,9 @@ from tfi_cli.training.trainer import Routine
 from tfi_cli.trial.functions import Coons, Soft, Transfinite, TrialKind
 from tfi_cli.trial.waves import Wide
 
-DEFAULT_TOLERANCE, SYSTEM_TOLERANCE = 1e-10, 1e-6
-SECONDS, SYSTEM_SECONDS, TIME_SECONDS = 60.0, 300.0, 900.0
-POINTS_PER_WEIGHT, FEWEST_POINTS, MOST_POINTS = 2, 900, 20_000
+DEFAULT_TOLERANCE, SYSTEM_TOLERANCE = 1e-10, 1e-6  # what takes seconds; the second also serves in time
+SECONDS, SYSTEM_SECONDS, TIME_SECONDS = 60.0, 300.0, 900.0  # caps, a few times what a hard case takes
+POINTS_PER_WEIGHT, FEWEST_POINTS, MOST_POINTS = 2, 900, 20_000  # with fewer a network overfits
 _FIXED = (Grid, MappedGrid, Delaunay, Quadrature, CornerGauss)
 Recipe = Deep | Precise
 

@@ -8,15 +8,16 @@ from pathlib import Path
 import numpy as np
 import shapely
 
+from tfi_cli.config.columns import Table
 from tfi_cli.config.schema import Settings, convert
-from tfi_cli.config.tables import Table, read_table
+from tfi_cli.config.tables import read_table
 from tfi_cli.errors import InputError, each
 from tfi_cli.formula.interpolants import Interpolant, grid_spline, polyharmonic_spline
 from tfi_cli.formula.tabulated import Sampled, Tabulated
 from tfi_cli.problem.statement import Problem
 
 MAX_SCATTERED = 3000
-PROBES = 20_000
+PROBES = 20_000  # of the samples that stand out most, at which the solution is checked
 ROUGH = 0.01  # the doubt that is worth a warning
 
 

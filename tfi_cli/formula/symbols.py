@@ -16,7 +16,6 @@ MATERIAL = Symbol("number of the region")
 PLACE = (X, Y, OBSERVED, *ANCHOR, MATERIAL, *NORMAL)
 """All that is known of a point before u is."""
 
-CHANNELS = (U, U_X, U_Y, LAP_U, U_XX, U_XY)
 """The symbol for each channel of a jet."""
 SECOND = (U_XX, U_XY, U_YY)
 FIELD = (U, U_X, U_Y, *SECOND)

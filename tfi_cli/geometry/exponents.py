@@ -13,7 +13,7 @@ import numpy as np
 
 Sectors = tuple[tuple[float, float], ...]
 """The angle and the k of each, in turn."""
-LIMIT = 10
+LIMIT = 10  # a higher power is too smooth to need a function of its own
 
 
 def _last_phase(v: np.ndarray, sectors: Sectors, phase: np.ndarray | float) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 
 from tfi_cli.geometry.polygon import Polygon
 
-FEW_POLYGONS, FEW_POINTS = 4, 64
+FEW_POLYGONS, FEW_POINTS = 4, 64  # for which trying all is quicker than dividing them
 
 
 class Locator:

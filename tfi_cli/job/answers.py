@@ -16,7 +16,7 @@ from tfi_cli.formula.symbols import FIELDS
 from tfi_cli.job.curves import report_curves
 from tfi_cli.job.plan import Plan
 from tfi_cli.job.recorder import Recorder
-from tfi_cli.precise.family import Family
+from tfi_cli.precise.families.family import Family
 from tfi_cli.precise.sizes import Precise
 from tfi_cli.problem.statement import Problem, Setting
 from tfi_cli.progress import Outcome, Solved

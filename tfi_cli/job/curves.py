@@ -6,7 +6,7 @@ from tfi_cli.answers.outputs import Gauge
 from tfi_cli.answers.sampling import Field
 from tfi_cli.job.plan import Plan
 from tfi_cli.job.recorder import Recorder
-from tfi_cli.precise.evolution import Evolution
+from tfi_cli.precise.stepping.evolution import Evolution
 from tfi_cli.progress import Solved
 from tfi_cli.runs.decimals import csv_lines
 from tfi_cli.runs.folder import CURVES

@@ -6,31 +6,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from tfi_cli import __version__
 from tfi_cli.answers.estimate import has_a_rival, meet_constraints, rival_reference, with_estimate
-from tfi_cli.answers.metrics import Comparison
+from tfi_cli.answers.metrics import Reference
 from tfi_cli.config.documents import Config
 from tfi_cli.errors import InputError
-from tfi_cli.formula.fields import renamed, spoken
-from tfi_cli.job.answers import report_answers
 from tfi_cli.job.extension import extended
-from tfi_cli.job.fits import report_fit
+from tfi_cli.job.findings import findings
 from tfi_cli.job.plan import Plan
 from tfi_cli.job.recorder import Recorder
 from tfi_cli.job.solvers import rehearse, train
-from tfi_cli.job.verdict import by_field, metrics_of, status_of, warnings_of
-from tfi_cli.precise.evolution import Evolution
-from tfi_cli.progress import Observer, Solved, State
-from tfi_cli.runs.folder import (
-    ANIMATION,
-    FIGURES,
-    RESULT,
-    START,
-    RunFolder,
-    finished_result,
-    new_directory,
-    require_empty,
-)
+from tfi_cli.precise.stepping.evolution import Evolution
+from tfi_cli.problem.statement import Setting
+from tfi_cli.progress import Observer, Outcome, Solved, State
+from tfi_cli.runs.folder import RESULT, START, RunFolder, finished_result, new_directory, require_empty
 from tfi_cli.runs.steps import FolderShelf
 from tfi_cli.training.recipe import Deep
 
@@ -93,68 +81,43 @@ def reopen(folder: RunFolder, trusted: bool) -> tuple[Solved, dict[str, Any]]:
     return Plan.reopen(folder, trusted, "cpu").saved_model(folder), result
 
 
+def _watched(plan: Plan, references: list[Reference | None]) -> tuple[Setting, Reference | None]:
+    """What the error curves are taken against. A deep network may make do with a precise solve."""
+    setting, wanted = plan.problem.test_settings()[0], plan.settings.reference.method != "none"
+    if references[0] is None and wanted and isinstance(plan.recipe, Deep) and has_a_rival(plan.problem):
+        return setting, rival_reference(plan.problem, setting)
+    return setting, references[0]
+
+
+def _trained(plan: Plan, recorder: Recorder, state: State | None) -> tuple[Outcome, int, float]:
+    """Saved, and with its error estimate. The threads and the seconds of the training come with it."""
+    with plan.threads() as threads:
+        outcome = train(plan.problem, plan.recipe, recorder, state)
+    seconds, is_deep = recorder.seconds, isinstance(plan.recipe, Deep) and not outcome.failed
+    if is_deep and outcome.model is not None:
+        meet_constraints(outcome.model)
+    recorder.close(outcome)
+    if is_deep and not outcome.interrupted:
+        outcome = with_estimate(outcome, plan.recipe.tolerance)
+    return outcome, threads, seconds
+
+
 def _execute(
     plan: Plan, folder: RunFolder | None, display: Observer, checkpoint: State | None, started: float
 ) -> Finished:
-    settings = plan.problem.test_settings()
-    references = [plan.reference(setting) for setting in settings]
-    watched = references[0]
-    if watched is None and folder and isinstance(plan.recipe, Deep) and has_a_rival(plan.problem):
-        watched = rival_reference(plan.problem, settings[0]) if plan.settings.reference.method != "none" else None
-    recorder = Recorder(folder, display, plan.settings, checkpoint, (settings[0], watched))
-    seconds = {"setup": time.perf_counter() - started}
-    with plan.threads() as threads:
-        outcome = train(plan.problem, plan.recipe, recorder, checkpoint["training"] if checkpoint else None)
-    seconds["train"] = recorder.seconds
-    model, comparisons = outcome.model, []
-    if isinstance(plan.recipe, Deep) and model is not None and not outcome.failed:
-        meet_constraints(model)
-    recorder.close(outcome)
-    if isinstance(plan.recipe, Deep) and not (outcome.interrupted or outcome.failed):
-        outcome = with_estimate(outcome, plan.recipe.tolerance)
-    if isinstance(model, Evolution) and model.problem is not plan.problem:  # it did not reach the end
-        settings, references = model.problem.test_settings(), [None] * len(settings)
-    plots = folder is not None and plan.settings.plots
-    if model is not None and not outcome.interrupted and (plots or references[0] is not None):
-        comparisons = [
-            Comparison.of(model, *pair).without(plan.problem.fields, outcome.left_out)
-            for pair in zip(settings, references, strict=True)
-        ]
-    metrics, (status, reason) = metrics_of(plan, outcome, comparisons), status_of(plan, outcome)
-    recorder.add_metrics(metrics)
-    if plots and model is not None and comparisons:
-        from tfi_cli.job.pictures import of_run
-
-        for name, image in of_run(plan, model, comparisons, recorder.history):
-            if name == ANIMATION:
-                recorder.add_file(f"{FIGURES}/{name}", image)
-            else:
-                recorder.add_figure(name, image)
-    fit, field = report_fit(plan, outcome, recorder), spoken(plan.problem.fields)
-    answers = report_answers(plan, None if status in ("failed", "interrupted") else model, outcome, recorder)
-    warnings = [*outcome.warnings, *warnings_of(plan, status, metrics, bool(outcome.warnings)), *recorder.warnings]
-    result = finished_result(
-        {
-            "version": __version__,
-            "name": plan.settings.name,
-            "status": status,
-            "fields": list(plan.problem.fields),
-            **({"units": plan.problem.units} if plan.problem.units else {}),
-            "reason": renamed(reason, field),
-            "warnings": [renamed(warning, field) for warning in warnings],
-            "metrics": metrics,
-            **by_field(plan, outcome),
-            "unknowns": model.unknown_values() if model else {},
-            **fit,
-            **answers,
-            "eigenvalues": model.eigenvalues if model else [],
-            "threads": threads,
-            "seconds": seconds | {"total": recorder.earlier_seconds + time.perf_counter() - started},
-        }
+    references = [plan.reference(setting) for setting in plan.problem.test_settings()]
+    recorder = Recorder(
+        folder, display, plan.settings, checkpoint, _watched(plan, references) if folder else ({}, None)
     )
-    if folder is not None:
-        folder.write_result(result)
-        if isinstance(model, Evolution) and not outcome.interrupted:
-            FolderShelf(folder).keep_only(set(model.names))
-            model.twin = None
-    return Finished(result, model, None if folder is None else folder.path)
+    setup = time.perf_counter() - started
+    outcome, threads, training = _trained(plan, recorder, checkpoint["training"] if checkpoint else None)
+    found, model = findings(plan, outcome, references, recorder), outcome.model
+    seconds = {"setup": setup, "train": training, "total": recorder.earlier_seconds + time.perf_counter() - started}
+    result = finished_result(found | {"threads": threads, "seconds": seconds})
+    if folder is None:
+        return Finished(result, model, None)
+    folder.write_result(result)
+    if isinstance(model, Evolution) and not outcome.interrupted:
+        FolderShelf(folder).keep_only(set(model.names))
+        model.twin = None
+    return Finished(result, model, folder.path)

@@ -9,7 +9,8 @@ from tfi_cli.answers.pointwise import observed
 from tfi_cli.job.plan import Plan
 from tfi_cli.job.recorder import Recorder
 from tfi_cli.problem.inference import Fit
-from tfi_cli.problem.statement import Observations, Problem
+from tfi_cli.problem.observations import Observations
+from tfi_cli.problem.statement import Problem
 from tfi_cli.progress import Outcome
 from tfi_cli.runs.decimals import csv_lines
 from tfi_cli.runs.folder import MISFITS

@@ -9,9 +9,9 @@ from tfi_cli.errors import InputError
 from tfi_cli.formula.program import of_position
 from tfi_cli.formula.switches import can_jump
 from tfi_cli.formula.symbols import EIGENVALUE, FIELD, U_N, U_X, U_Y, U
-from tfi_cli.precise.eigen import modes
-from tfi_cli.precise.growth import grow
+from tfi_cli.precise.refining.growth import grow
 from tfi_cli.precise.sizes import QUICK
+from tfi_cli.precise.solving.eigen import modes
 from tfi_cli.problem.conditions import Flux, Value
 from tfi_cli.problem.statement import Problem
 from tfi_cli.problem.structure import energy_densities, euler_lagrange, linear_parts, sampled

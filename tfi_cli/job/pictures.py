@@ -15,7 +15,7 @@ from tfi_cli.job.sequences import of_interval, of_times
 from tfi_cli.job.solvers import training_points
 from tfi_cli.job.vectors import vector_panel
 from tfi_cli.precise.harmonic import harmonic_coordinates
-from tfi_cli.precise.patchwork import first_layout
+from tfi_cli.precise.pieces.patchwork import first_layout
 from tfi_cli.problem.checks import check_smooth_edges
 from tfi_cli.problem.statement import Problem, Setting
 from tfi_cli.progress import Solved

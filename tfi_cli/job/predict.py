@@ -12,7 +12,8 @@ from tfi_cli.answers.pointwise import stacked, values_at
 from tfi_cli.config.tables import BLOCK_ROWS, read_blocks
 from tfi_cli.errors import InputError
 from tfi_cli.jet import Order
-from tfi_cli.problem.statement import Setting, group_by_setting
+from tfi_cli.problem.observations import group_by_setting
+from tfi_cli.problem.statement import Setting
 from tfi_cli.progress import Solved
 from tfi_cli.runs.export import columns_of
 

@@ -9,13 +9,13 @@ from tfi_cli.answers.estimate import has_a_rival, judge
 from tfi_cli.answers.outputs import evaluate
 from tfi_cli.config.recipe import Recipe
 from tfi_cli.job.minimum import check_minimum
-from tfi_cli.precise.evolution import Evolution
-from tfi_cli.precise.family import Family
+from tfi_cli.precise.families.family import Family
 from tfi_cli.precise.harmonic import Harmonic, harmonic_coordinates
-from tfi_cli.precise.patchwork import Patchwork
+from tfi_cli.precise.pieces.patchwork import Patchwork
 from tfi_cli.precise.sizes import Precise
 from tfi_cli.precise.solution import Pieces
 from tfi_cli.precise.solve import check_precise, solve_precisely
+from tfi_cli.precise.stepping.evolution import Evolution
 from tfi_cli.problem.checks import check_for_one_network
 from tfi_cli.problem.statement import Problem
 from tfi_cli.problem.unrolled import as_trained

@@ -15,13 +15,13 @@ from tfi_cli.formula.program import Program
 from tfi_cli.formula.symbols import X, Y
 from tfi_cli.formula.tabulated import worthwhile_tolerance
 from tfi_cli.jet import Order
-from tfi_cli.precise.forward import forward
-from tfi_cli.precise.growth import CONVERGED, Growth
-from tfi_cli.precise.level import motion_for
-from tfi_cli.precise.newton import EXACT, linearised
-from tfi_cli.precise.patchwork import Patchwork
+from tfi_cli.precise.pieces.patchwork import Patchwork
+from tfi_cli.precise.refining.growth import CONVERGED, Growth
 from tfi_cli.precise.sizes import Precise
 from tfi_cli.precise.solution import Pieces
+from tfi_cli.precise.solving.forward import forward
+from tfi_cli.precise.solving.level import motion_for
+from tfi_cli.precise.solving.newton import EXACT, linearised
 from tfi_cli.problem.inference import Fit
 from tfi_cli.problem.inverse import NOT_DETERMINED, UNDETERMINED, amplitudes, interchangeable
 from tfi_cli.problem.signs import Signs

@@ -20,9 +20,9 @@ from tfi_cli.formula.switches import compiled
 from tfi_cli.formula.symbols import PLACE, U
 from tfi_cli.geometry.partition import Partition, Segment
 from tfi_cli.jet import Order
-from tfi_cli.precise.equations import Equations
-from tfi_cli.precise.rows import edge_place
-from tfi_cli.precise.vertices import Jumps
+from tfi_cli.precise.layout.equations import Equations
+from tfi_cli.precise.layout.vertices import Jumps
+from tfi_cli.precise.pieces.rows import edge_place
 from tfi_cli.trial.functions import TrialKind
 from tfi_cli.trial.lifting import Lifting
 
@@ -30,7 +30,7 @@ _NODES = np.cos(np.pi * (np.arange(8) + 0.5) / 8)
 _SERIES = np.linalg.inv(np.polynomial.chebyshev.chebvander(_NODES, 7))
 _FIRST = np.sin(np.linspace(0, np.pi / 2, 13)) ** 2
 _TOWARDS_AN_END = np.append(0, 0.4 ** np.arange(8.0, -1, -1))
-MOST_INTERVALS = 600
+MOST_INTERVALS = 600  # on a segment; only noise would ask for more
 
 
 class Trace(NamedTuple):

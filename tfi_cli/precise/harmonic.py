@@ -20,18 +20,18 @@ from tfi_cli.formula.switches import can_jump
 from tfi_cli.formula.symbols import FIELD, U_N, U_X, U_Y, X, Y, total_derivative
 from tfi_cli.geometry.domain import Domain
 from tfi_cli.jet import Jet, Order
-from tfi_cli.precise.forward import forward
-from tfi_cli.precise.growth import Growth
-from tfi_cli.precise.newton import EXACT, first_jets, linearised
-from tfi_cli.precise.patchwork import Patchwork
-from tfi_cli.precise.piece import Piece
+from tfi_cli.precise.pieces.patchwork import Patchwork
+from tfi_cli.precise.pieces.piece import Piece
+from tfi_cli.precise.refining.growth import Growth
 from tfi_cli.precise.sizes import QUICK, LeastSquares
 from tfi_cli.precise.solution import Pieces
+from tfi_cli.precise.solving.forward import forward
+from tfi_cli.precise.solving.newton import EXACT, first_jets, linearised
 from tfi_cli.problem.conditions import Condition, Flux, Samples
 from tfi_cli.problem.statement import Problem
 from tfi_cli.progress import Observer, State
 
-TOLERANCE, WORST = 1e-8, 1e-4
+TOLERANCE, WORST = 1e-8, 1e-4  # what is asked of the coordinates, and what is still taken
 SKIN = 1e-6  # of the diameter: the depth within which the coordinates are bent onto their values on the edges
 KEPT = 64  # sets of points, at which a network that trains by autograd asks for them again and again
 _GOLDEN = (5**0.5 - 1) / 2

@@ -11,11 +11,11 @@ from torch import Tensor
 from tfi_cli.geometry.locate import Locator
 from tfi_cli.geometry.partition import Partition
 from tfi_cli.jet import Jet, Order
-from tfi_cli.precise.basis import Basis, Powers
 from tfi_cli.precise.glue import Glue
-from tfi_cli.precise.patchwork import Patchwork
-from tfi_cli.precise.system import equations_of
-from tfi_cli.precise.vertices import Jumps
+from tfi_cli.precise.layout.system import equations_of
+from tfi_cli.precise.layout.vertices import Jumps
+from tfi_cli.precise.pieces.basis import Basis, Powers
+from tfi_cli.precise.pieces.patchwork import Patchwork
 from tfi_cli.problem.sources import jets_of
 from tfi_cli.problem.statement import Problem, Setting
 from tfi_cli.progress import State

@@ -5,17 +5,17 @@ import torch
 from tfi_cli.errors import InputError
 from tfi_cli.geometry.polygon import Polygon
 from tfi_cli.geometry.samplers import CornerGauss, sample
-from tfi_cli.precise.eigen import modes
+from tfi_cli.precise.families.motion import Motion
+from tfi_cli.precise.families.parametric import solve_family
 from tfi_cli.precise.fit import Steady, fit
-from tfi_cli.precise.forward import forward
-from tfi_cli.precise.growth import grow
-from tfi_cli.precise.level import check_constraints
-from tfi_cli.precise.motion import Motion
-from tfi_cli.precise.parametric import solve_family
-from tfi_cli.precise.patchwork import first_layout
+from tfi_cli.precise.pieces.patchwork import first_layout
+from tfi_cli.precise.refining.growth import grow
 from tfi_cli.precise.sizes import Precise
-from tfi_cli.precise.transient import evolve
-from tfi_cli.precise.transient_fit import fit_in_time
+from tfi_cli.precise.solving.eigen import modes
+from tfi_cli.precise.solving.forward import forward
+from tfi_cli.precise.solving.level import check_constraints
+from tfi_cli.precise.stepping.transient import evolve
+from tfi_cli.precise.stepping.transient_fit import fit_in_time
 from tfi_cli.problem.statement import Problem
 from tfi_cli.progress import Observer, Outcome, State
 

@@ -17,9 +17,10 @@ from tfi_cli.geometry.partition import Partition, Segment
 from tfi_cli.problem.conditions import Flux, Periodic, Value
 from tfi_cli.problem.continuity import check_continuity, equation_key, find_jump, near
 from tfi_cli.problem.inverse import check_unknowns
+from tfi_cli.problem.observations import Observations
 from tfi_cli.problem.probes import Path, breaks_along, find_blow_up, fixed_parts
 from tfi_cli.problem.start import data_size
-from tfi_cli.problem.statement import Observations, Problem
+from tfi_cli.problem.statement import Problem
 from tfi_cli.problem.structure import sampled, symmetric_parts
 from tfi_cli.problem.system_checks import check_balance, check_counts, check_freedom, check_modes, check_plate
 from tfi_cli.problem.time_checks import check_for_a_network_in_time, check_time

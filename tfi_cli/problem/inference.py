@@ -6,7 +6,8 @@ from itertools import combinations
 
 import numpy as np
 
-from tfi_cli.problem.statement import Observations, Problem
+from tfi_cli.problem.observations import Observations
+from tfi_cli.problem.statement import Problem
 
 STRONG = 0.9  # a correlation
 FALSE_ALARM = 1e-3  # the chance that sound data, with normal noise, are called into question

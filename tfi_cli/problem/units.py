@@ -6,7 +6,7 @@ import numpy as np
 
 from tfi_cli.problem.coupling import Coupling
 
-BALANCINGS = 100
+BALANCINGS = 100  # sweeps over the equations' and the fields' sizes, which are cheap
 ORDINARY = 4.0  # a condition number of the principal part that elasticity and flow stay below
 
 

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from tfi_cli.problem.statement import Observations
+from tfi_cli.problem.observations import Observations
 from tfi_cli.runs.figures import png
 
-FEW_ROWS = 200
+FEW_ROWS = 200  # that can still be drawn one by one
 
 
 def measured_against_fitted(data: Observations, fitted: np.ndarray, strays: list[int], field: str) -> bytes:

@@ -11,7 +11,7 @@ from tfi_cli.progress import State
 from tfi_cli.training.objective import Objective
 from tfi_cli.training.phase import Epoch
 
-BETAS, EPSILON = (0.9, 0.999), 1e-8
+BETAS, EPSILON = (0.9, 0.999), 1e-8  # those of Kingma and Ba
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from tfi_cli.progress import State
 from tfi_cli.training.objective import Objective
 from tfi_cli.training.phase import Epoch
 
-MAX_WEIGHTS = 10_000
+MAX_WEIGHTS = 10_000  # whose Gramian takes 0.8 GB
 PROBE = 0.1  # the fraction of a step over which the residuals' second derivative is measured
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from torch import Tensor
 
-DECREASE, CURVATURE, TRIALS = 1e-4, 0.9, 25
+DECREASE, CURVATURE, TRIALS = 1e-4, 0.9, 25  # Wolfe's conditions, as Nocedal and Wright advise
 
 
 class Probe(NamedTuple):

@@ -25,7 +25,7 @@ from tfi_cli.trial.terms import Term
 
 Batch = list[Tensor | None]
 """For each term, the indices of the points to use, or None for all."""
-FIRST_NODES, MOST_NODES = 16, 256
+FIRST_NODES, MOST_NODES = 16, 256  # Chebyshev points on an edge; memory grows with points times nodes
 CANDIDATES, POOL = 60, 8  # for each point that is added, and for each that is drawn anew
 HELD_OUT = 1000  # points at most
 

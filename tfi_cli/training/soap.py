@@ -11,7 +11,7 @@ from tfi_cli.progress import State
 from tfi_cli.training.adam import Adam
 from tfi_cli.training.objective import Objective
 
-BETAS, EPSILON = (0.98, 0.995), 1e-12
+BETAS, EPSILON = (0.98, 0.995), 1e-12  # long memories suit full batches, and losses get tiny
 LONGEST = 2048  # side of a matrix that gets a basis
 
 

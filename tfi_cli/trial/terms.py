@@ -12,7 +12,8 @@ from torch import Tensor
 from tfi_cli.formula.symbols import FIELDS, OBSERVED, U
 from tfi_cli.geometry.quadrature import PLAIN, Grading, Rule, edge_rule
 from tfi_cli.problem.forms import Form, compile_form
-from tfi_cli.problem.statement import Observations, Problem
+from tfi_cli.problem.observations import Observations
+from tfi_cli.problem.statement import Problem
 from tfi_cli.problem.structure import energy_densities, linear_parts, with_viscosity
 
 

@@ -11,7 +11,7 @@ from tfi_cli.config.drawing.edges import Edge, Source, diagonal, distance, where
 from tfi_cli.geometry.curves import straight
 
 _NAMED_BRANCHES = 3
-_NEIGHBOURS = 16
+_NEIGHBOURS = 16  # ends that are looked for around each; more than two are a fault already
 
 End = tuple[int, int]
 """The index of an edge, and 0 for its start or 1 for its end."""

@@ -1,0 +1,1 @@
+"""Problems with parameters: members at Chebyshev values, and their interpolation."""

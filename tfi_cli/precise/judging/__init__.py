@@ -1,0 +1,1 @@
+"""The error of a solve, from its residuals at fresh points."""

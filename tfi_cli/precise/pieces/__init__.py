@@ -1,0 +1,1 @@
+"""The functions and the rows on each piece, and the least squares of all together."""

@@ -1,0 +1,1 @@
+"""Better pieces, and the rounds that solve, judge and refine."""
