@@ -2,7 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := pip install --quiet --constraint constraints.txt
 
-.PHONY: help install run test lint format wheel reproduce sweep domains accuracy coverage gallery bench bench-step bench-peers bench-pieces
+.PHONY: help install run test lint format wheel reproduce sweep domains accuracy optimizers pinnacle verification crossing
+.PHONY: coverage gallery bench bench-step bench-peers bench-pieces
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-12s %s\n", $$1, $$2}' Makefile
@@ -48,6 +49,15 @@ domains: .venv-peers/installed ## Compare preset=precise with NGSolve on random 
 optimizers: install ## Compare the optimizers of deep networks, and exact edges with a penalty
 	$(BIN)/python -m benchmarks.optimizers $(ARGS)
 
+pinnacle: .venv-peers/installed ## Solve five cases of PINNacle, or ARGS='NAME ...', and tabulate them
+	.venv-peers/bin/python -m benchmarks.pinnacle $(ARGS)
+
+verification: install ## Solve the engineering standards, and write docs/verification.md
+	$(BIN)/python -m benchmarks.verification
+
+crossing: install ## Try every combination of features on a manufactured solution
+	$(BIN)/python -m benchmarks.crossing $(ARGS)
+
 coverage: install ## Count how often the standard errors of 200 noisy fits cover the truth
 	$(BIN)/python -m benchmarks.coverage $(ARGS)
 
@@ -62,7 +72,7 @@ bench-step: install ## Time the fast path against the literal one, the start-up,
 bench-peers: .venv-peers/installed ## Time tfi beside DeepXDE, scimba and NGSolve
 	.venv-peers/bin/python -m benchmarks.peers $(ARGS)
 
-bench-pieces: .venv-peers/installed ## Time corners and layers beside NGSolve, and the growth with the shape
+bench-pieces: .venv-peers/installed ## Race NGSolve, and time the growth with the shape, the span and the threads
 	.venv-peers/bin/python -m benchmarks.pieces $(ARGS)
 
 .venv-peers/installed: benchmarks/peers/requirements.txt pyproject.toml constraints.txt

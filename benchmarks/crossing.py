@@ -90,15 +90,21 @@ def statement(features: Collection[str], folder: Path) -> dict[str, Any]:
     return found
 
 
+def refusal_of(features: Collection[str], folder: Path) -> str | None:
+    """By the checks that come before any work."""
+    try:
+        Plan.of(Composer(experiment=statement(features, folder)).compose([]))
+    except InputError as refusal:
+        return str(refusal)
+    return None
+
+
 def trial(features: Collection[str]) -> str | None:
-    """The refusal, which must come before any work. Otherwise the answer must be right, and no worse than it claims."""
+    """The refusal, if there is one. Otherwise the answer must be right, and no worse than it claims."""
     with tempfile.TemporaryDirectory() as folder:
-        config = statement(features, Path(folder))
-        try:
-            Plan.of(Composer(experiment=config).compose([]))
-        except InputError as refusal:
-            return str(refusal)
-        solution = solve(config)
+        if refusal := refusal_of(features, Path(folder)):
+            return refusal
+        solution = solve(statement(features, Path(folder)))
     setting, expected, bar = _setting(features), _truth(features), 1e-2 if "deep" in features else 1e-3
     found = solution(POINTS, **setting).reshape(len(POINTS), -1)
     found = found / [1, 2][: found.shape[1]]

@@ -26,6 +26,10 @@ FIGURES = [
         for name in ("cook", "plate_with_hole", "cavity", "cylinder")
     ),
     ("clamped_plate", "run experiment=clamped_plate", "figures/solution.png"),
+    *((name, f"run experiment={name}", "figures/view.png") for name in ("burgers", "allen_cahn")),
+    ("quenched_part", "run experiment=quenched_part", "figures/solution.png"),
+    ("quenched_part_outputs", "run experiment=quenched_part", "figures/outputs.png"),
+    ("membrane", "run experiment=membrane time.end=1.4", "figures/solution.png"),
     ("coordinates", "show experiment=interpolant_pentagon", "coordinates.png"),
     ("interpolant_pentagon", "show experiment=interpolant_pentagon", "interpolant.png"),
     ("interpolant_octagon", "show experiment=interpolant_octagon", "interpolant.png"),

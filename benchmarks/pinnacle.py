@@ -20,22 +20,29 @@ VISCOSITY = 0.01 / np.pi
 
 
 class Case(NamedTuple):
-    """The error is taken on a grid over the `box`, at these `times`."""
+    """The error is taken on a grid over the `box`, at these `times`. `deep` has the deep recipe's overrides."""
 
     title: str
     published: str
     box: list[list[float]]
     times: list[float]
-    precise: str
     deep: str
 
 
+BROYDEN = "preset=paper network.depth=3 sampler=sobol sampler.delta=0 optimizer=adam_broyden optimizer.adam.epochs=300"
+ADAPTIVE = "resampling.every=250 resampling.by=residual"
+
+
+def _broyden(width: int, points: int, epochs: int) -> str:
+    return f"{BROYDEN} {ADAPTIVE} network.width={width} sampler.points={points} optimizer.broyden.epochs={epochs}"
+
+
 CASES = {
-    "four_holes": Case("Poisson 2d-C", "1.2e-2", [[-0.5, -0.5], [0.5, 0.5]], [], "", "preset=newton"),
-    "burgers": Case("Burgers 1d", "1.3e-2", [[-1], [1]], np.linspace(0, 1, 21).tolist(), "", "preset=newton"),
-    "string": Case("Wave 1d", "9.8e-2", [[0], [1]], np.linspace(0, 1, 38).tolist(), "", "preset=newton"),
-    "cavity_smooth": Case("NS 2d-C", "3.6e-2", [[0, 0], [1, 1]], [], "", "preset=newton"),
-    "heat_exchanger": Case("Heat 2d-CG", "2.4e-2", [[-8, -12], [8, 12]], [0.1, 0.5, 1, 2, 3], "", ""),
+    "four_holes": Case("Poisson 2d-C", "1.2e-2", [[-0.5, -0.5], [0.5, 0.5]], [], "preset=newton optimizer.epochs=10"),
+    "burgers": Case("Burgers 1d", "1.3e-2", [[-1], [1]], np.linspace(0, 1, 21).tolist(), _broyden(20, 2400, 8700)),
+    "string": Case("Wave 1d", "9.8e-2", [[0], [1]], np.linspace(0, 1, 38).tolist(), _broyden(16, 1500, 4700)),
+    "cavity_smooth": Case("NS 2d-C", "3.6e-2", [[0, 0], [1, 1]], [], _broyden(14, 1500, 4700)),
+    "heat_exchanger": Case("Heat 2d-CG", "2.4e-2", [[-8, -12], [8, 12]], [0.1, 0.5, 1, 2, 3], ""),
 }
 
 
@@ -104,14 +111,14 @@ def main() -> None:
     earlier = {cells[0]: cells[3:5] for cells in published("results.md", "pinnacle")}
     for name, case in CASES.items():
         cells = earlier.get(case.title, ["not run"] * 2)
-        for i, words in enumerate([case.precise, case.deep]):
+        for i, words in enumerate(["", case.deep]):
             folder = arguments.folder / f"{name}_{['precise', 'deep'][i]}"
             if name in (arguments.names or CASES) and (words or not i) and not folder.exists():
                 command = ["run", f"experiment={name}", *words.split(), "threads=1", f"output_dir={folder}"]
                 subprocess.run([*TFI, *command], check=False)
             cells[i] = cell(name, folder) if (folder / "result.json").exists() else cells[i]
-        rows.append([case.title, f"`{name}`", case.published, *cells, f"`{case.deep}`" if case.deep else ""])
-    header = ["Case", "`experiment=`", "Published", "`precise`", "Deep network", "Its settings"]
+        rows.append([case.title, f"`{name}`", case.published, *cells])
+    header = ["Case", "`experiment=`", "Published", "`precise`", "Deep network"]
     publish("results.md", "pinnacle", f"{table(header, rows)}\n\nOne thread. Hardware: {hardware()}.")
 
 

@@ -1,4 +1,4 @@
-"""Neural PDE solver for plane shapes, with Dirichlet conditions that hold exactly."""
+"""Neural PDE solver for plane shapes, systems and time, with Dirichlet conditions that hold exactly."""
 
 from contextlib import nullcontext
 from importlib import import_module

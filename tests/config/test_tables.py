@@ -132,7 +132,7 @@ def test_numpys_parser_never_changes_what_is_read(tmp_path, monkeypatch):
             tail[at : at + rng.randint(0, 2)] = rng.choices([*',;\t "\n.-ed#_0', "nan", "\u0661"], k=rng.randint(0, 2))
         contents.append(text + "".join(tail))
     quick = [outcome(tmp_path, content) for content in contents]
-    monkeypatch.setattr(tables._Reader, "_at_once", lambda *_: None)
+    monkeypatch.setattr(tables.Reader, "_at_once", lambda *_: None)
     assert quick == [outcome(tmp_path, content) for content in contents]
 
 

@@ -15,6 +15,7 @@ EXAMPLES = """examples:
   tfi run experiment=laplace_square
   tfi run experiment=plate.yaml tolerance=1e-8 pde.equation='-lap(u) = sin(pi*x)'
   tfi run -m experiment=laplace_square trial=tfi,adf seed=0,1,2
+  tfi run experiment=burgers time.end=0.5
   tfi predict RUN points.csv
   tfi predict RUN --output 'maximum(norm(grad(u)))'
 
@@ -95,7 +96,9 @@ def _parse(words: list[str]) -> tuple[str, argparse.Namespace]:
         rest = words[: words.index(command)] + words[words.index(command) + 1 :]
         return command, parser_of(command).parse_intermixed_args(rest)
     listing = "\n".join(f"  {name:9}{description}" for name, description in COMMANDS.items())
-    description = f"Solve PDEs on plane shapes, with exact Dirichlet conditions.\n\ncommands:\n{listing}"
+    description = (
+        f"Solve PDEs on plane shapes and intervals, steady or in time, with an error estimate.\n\ncommands:\n{listing}"
+    )
     parser = argparse.ArgumentParser("tfi", None, description, EXAMPLES, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--version", action="version", version=f"tfi {__version__}")
     parser.add_argument("command", choices=COMMANDS, metavar="COMMAND", help="see tfi COMMAND --help")

@@ -83,10 +83,11 @@ def reopen(folder: RunFolder, trusted: bool) -> tuple[Solved, dict[str, Any]]:
 
 def _watched(plan: Plan, references: list[Reference | None]) -> tuple[Setting, Reference | None]:
     """What the error curves are taken against. A deep network may make do with a precise solve."""
-    setting, wanted = plan.problem.test_settings()[0], plan.settings.reference.method != "none"
-    if references[0] is None and wanted and isinstance(plan.recipe, Deep) and has_a_rival(plan.problem):
+    i = -1 if plan.problem.time else 0
+    setting, wanted = plan.problem.test_settings()[i], plan.settings.reference.method != "none"
+    if references[i] is None and wanted and isinstance(plan.recipe, Deep) and has_a_rival(plan.problem):
         return setting, rival_reference(plan.problem, setting)
-    return setting, references[0]
+    return setting, references[i]
 
 
 def _trained(plan: Plan, recorder: Recorder, state: State | None) -> tuple[Outcome, int, float]:

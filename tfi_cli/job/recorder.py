@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 
+from tfi_cli.answers.estimate import meet_constraints
 from tfi_cli.answers.metrics import Comparison, Reference
 from tfi_cli.config.schema import Settings
 from tfi_cli.problem.statement import Setting
@@ -13,6 +14,7 @@ from tfi_cli.runs.events import Events
 from tfi_cli.runs.folder import CHECKPOINT, CONFIG, EVENTS, FIGURES, HISTORY, MODEL, TIMES, RunFolder
 from tfi_cli.runs.history import History
 from tfi_cli.runs.steps import FolderShelf
+from tfi_cli.trial.model import Model
 
 ERROR_POINTS, ERROR_CHECKS = 600, 25  # of the error curves
 
@@ -52,6 +54,8 @@ class Recorder(Observer):
         due = total is None or ERROR_CHECKS * last.step // total > ERROR_CHECKS * (records[0].step - 1) // total
         due = last.step % self.interval == 0 if self.interval else due
         if due and self.events and model is not None and reference is not None:
+            if isinstance(model, Model):
+                meet_constraints(model)
             errors = Comparison.of(model, setting, reference, ERROR_POINTS).errors()
             last.scalars.update({f"error/{name.removesuffix('_error')}": value for name, value in errors.items()})
             self.times.add(last.step, last.phase, {"seconds": self.seconds, "error/max_abs": errors["max_abs_error"]})
