@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := pip install --quiet --constraint constraints.txt
 
-.PHONY: help install run test lint format wheel reproduce sweep domains accuracy optimizers pinnacle verification crossing
+.PHONY: help install run test test-slow lint format wheel reproduce sweep domains accuracy optimizers pinnacle verification crossing
 .PHONY: coverage gallery bench bench-step bench-peers bench-pieces
 
 help: ## List the targets
@@ -20,6 +20,9 @@ run: install ## Solve the paper's first example; ARGS='key=value ...' varies it
 
 test: install ## Run the tests
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+test-slow: ## Run the few long tests that `make test` leaves out
+	$(MAKE) test ARGS='-m slow'
 
 lint: install ## Check style, types and the import layers
 	$(BIN)/ruff check .
@@ -55,7 +58,7 @@ pinnacle: .venv-peers/installed ## Solve five cases of PINNacle, or ARGS='NAME .
 verification: install ## Solve the engineering standards, and write docs/verification.md
 	$(BIN)/python -m benchmarks.verification
 
-crossing: install ## Try every combination of features on a manufactured solution
+crossing: install ## Try combinations of features on a manufactured solution
 	$(BIN)/python -m benchmarks.crossing $(ARGS)
 
 coverage: install ## Count how often the standard errors of 200 noisy fits cover the truth

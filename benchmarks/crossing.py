@@ -1,4 +1,4 @@
-"""Try every combination of features on a manufactured solution, and write the table of pairs in docs/problems.md.
+"""Try combinations of features on a manufactured solution, and write the table of pairs in docs/problems.md.
 
 With k = 1 left of x = 0.4 and k = 5 or 1 right of it, PHI and its flux are continuous, and div(k grad(PHI)) is
 POTENTIAL times PHI. Every problem has a multiple of PHI as its solution, or as its lowest mode.
@@ -120,9 +120,9 @@ def trial(features: Collection[str]) -> str | None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--most", type=int, default=len(FEATURES), help="features at once; default: all")
-    refusals = {}
-    for count in range(1, parser.parse_args().most + 1):
+    parser.add_argument("--most", type=int, default=3, help="features at once; default: %(default)s")
+    refusals, most = {}, parser.parse_args().most
+    for count in range(1, most + 1):
         for features in combinations(FEATURES, count):
             refusals[features] = trial(features)
             print(*features, "-", refusals[features] or "right", flush=True)
@@ -133,7 +133,7 @@ def main() -> None:
     refused = [set(features) for features, refusal in refusals.items() if refusal]
     least = [own for own in refused if len(own) > 2 and not any(other < own for other in refused)]
     further = "; ".join(", ".join(sorted(own, key=FEATURES.index)) for own in least) or "none"
-    text = f"Of {len(refusals)} combinations, {len(refusals) - len(refused)} are solved. "
+    text = f"Of {len(refusals)} combinations of up to {most}, {len(refusals) - len(refused)} are solved. "
     text += f"Also refused: {further}."
     publish("problems.md", "crossing", f"{table(['', *FEATURES[:-1]], rows[1:])}\n\n{text}")
 

@@ -42,7 +42,7 @@ CASES = {
     "burgers": Case("Burgers 1d", "1.3e-2", [[-1], [1]], np.linspace(0, 1, 21).tolist(), _broyden(20, 2400, 8700)),
     "string": Case("Wave 1d", "9.8e-2", [[0], [1]], np.linspace(0, 1, 38).tolist(), _broyden(16, 1500, 4700)),
     "cavity_smooth": Case("NS 2d-C", "3.6e-2", [[0, 0], [1, 1]], [], _broyden(14, 1500, 4700)),
-    "heat_exchanger": Case("Heat 2d-CG", "2.4e-2", [[-8, -12], [8, 12]], [0.1, 0.5, 1, 2, 3], ""),
+    "heat_exchanger": Case("Heat 2d-CG", "2.4e-2", [[0, 0], [8, 12]], [0.1, 0.5, 1, 2, 3], ""),
 }
 
 
@@ -100,7 +100,9 @@ def cell(name: str, folder: Path) -> str:
         kept.write_text(json.dumps(in_own_process("benchmarks.pinnacle", name, kept.with_suffix(".npy"))))
     expected, doubt = map(np.array, json.loads(kept.read_text()))
     error = np.linalg.norm(found[:, : expected.shape[1]] - expected) / np.linalg.norm(expected)
-    return f"{short(error)} in {solution.seconds['train']:.0f} s" + f" (reference {short(doubt)})" * (doubt > error / 3)
+    return f"{short(error)} in {solution.seconds['train']:.0f} s" + f" (reference {short(doubt)})" * bool(
+        doubt > error / 3
+    )
 
 
 def main() -> None:

@@ -1,8 +1,8 @@
 """Run the paper's examples, all or by name, and write their table in docs/results.md.
 
-Finished runs are skipped and interrupted ones resumed. The two oscillatory examples, which take hours each, get a tenth
-of their epochs in float32, and the eikonal one's further seeds run in float32, unless --full is given. A row whose runs
-are not in the folder keeps its published figures.
+Finished runs are skipped and interrupted ones resumed. Unless --full is given, the oscillatory examples and the eikonal
+one's further seeds run in float32, and SIREN gets a tenth of its epochs. A row whose runs are not in the folder keeps
+its published figures.
 """
 
 import argparse
@@ -21,16 +21,20 @@ from tfi_cli.geometry.mesh import fan
 from tfi_cli.job.plan import Plan
 from tfi_cli.runs.folder import RunFolder
 
-TENTH = ("optimizer.adam.epochs=7500", "optimizer.lbfgs.epochs=500", "dtype=float32")
+SINGLE = ("dtype=float32",)
+TENTH = ("optimizer.adam.epochs=7500", "optimizer.lbfgs.epochs=500", *SINGLE)
 HEADER = ["Example", "Seeds", "Paper", "Max error", "Gradient error", "Note", "Adam + L-BFGS", "Training, s", "CPU"]
 
 
 @dataclass(frozen=True)
 class Row:
+    """It may start from the network of the row with the overrides `after`."""
+
     experiment: str
     paper: str
     overrides: tuple[str, ...] = ()
     seeds: range = range(1)
+    after: tuple[str, ...] = ()
 
     def folders(self, root: Path) -> list[Path]:
         return [root / "_".join([self.experiment, *self.overrides, f"seed={seed}"]) for seed in self.seeds]
@@ -42,7 +46,8 @@ def rows(full: bool) -> list[Row]:
         Row("laplace_square", "1e-6", (), range(5)),
         Row("laplace_square_adf", "1e-3", ("sampler.delta=1e-2",), range(5)),
         Row("laplace_square_adf", "1e-1", (), range(5)),
-        Row("laplace_oscillatory", "2e-3 near the edges, more inside; loss 4.76", () if full else TENTH),
+        Row("laplace_oscillatory", "2e-3 near the edges, more inside; loss 4.76", () if full else SINGLE),
+        *([] if full else [Row("laplace_oscillatory", "the same", ("optimizer.adam.epochs=0",), after=SINGLE)]),
         Row("laplace_oscillatory_siren", "like tanh; loss 3.85", () if full else TENTH),
         Row("poisson_quad", "1e-9; gradient 1e-7"),
         *(Row("poisson_quad_ritz", "1e-4; energy 2e-6", (f"sampler.order={order}",)) for order in (2, 3, 5, 6, 7)),
@@ -50,7 +55,7 @@ def rows(full: bool) -> list[Row]:
         Row("parametric_quad", "1e-6"),
         Row("inverse_heat", "source 0.5%"),
         Row("eikonal_pentagon", "1e-2"),
-        Row("eikonal_pentagon", "1e-2", () if full else ("dtype=float32",), range(1, 5)),
+        Row("eikonal_pentagon", "1e-2", () if full else SINGLE, range(1, 5)),
     ]
 
 
@@ -59,6 +64,8 @@ def run(row: Row, root: Path) -> None:
         folder = RunFolder(path)
         if not folder.holds_run():
             command = ["run", f"experiment={row.experiment}", *row.overrides, f"seed={seed}", f"output_dir={path}"]
+            if row.after:
+                command.append(f"init_from='{Row(row.experiment, '', row.after).folders(root)[0]}'")
         elif (folder.result() or {"status": "interrupted"})["status"] == "interrupted":
             command = ["resume", str(path)]
         else:
@@ -85,6 +92,7 @@ def source_error(folder: RunFolder) -> float:
 def remark(row: Row, folder: RunFolder, results: list[dict]) -> str:
     loss = results[0]["metrics"]["loss"]
     notes = ["**shortened**, in float32"] if row.overrides == TENTH else []
+    notes += ["from the network of the row above"] if row.after else []
     if row.experiment.startswith("laplace_oscillatory"):
         notes += [f"{short(error_near_edges(folder, 0.05))} within 0.05 of the edges", f"loss {loss:.3g}"]
     if row.experiment == "poisson_quad_ritz":

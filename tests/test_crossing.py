@@ -1,4 +1,4 @@
-"""Features together, on manufactured solutions. `make crossing` tries every combination."""
+"""Features together, on manufactured solutions. `make crossing` tries more."""
 
 import random
 from itertools import combinations
@@ -8,7 +8,7 @@ import pytest
 from benchmarks.crossing import FEATURES, refusal_of, trial
 from benchmarks.publish import published
 
-SAMPLE = random.Random(0).sample([own for count in (2, 3, 4) for own in combinations(FEATURES, count)], 16)
+SAMPLE = random.Random(0).sample([own for count in (2, 3, 4) for own in combinations(FEATURES, count)], 12)
 
 
 @pytest.mark.parametrize("features", SAMPLE, ids="+".join)

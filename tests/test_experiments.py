@@ -28,7 +28,7 @@ def test_the_boundary_is_exact_and_the_loss_falls(name):
         deep = ["preset=paper", "sampler=gauss", "sampler.points=300", *["pde.modes=1"] * name.startswith("modes")]
         plan = planned(name, *deep, *FEW_STEPS)
     else:
-        plan = planned(name, *FEW_STEPS)
+        plan = planned(name, *FEW_STEPS, *["sampler.points=1000"] * name.startswith("laplace_oscillatory"))
     objective, setting = plan.recipe.objective(plan.problem), plan.problem.test_settings()[0]
     size = max(
         1,

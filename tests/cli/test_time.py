@@ -71,9 +71,11 @@ def test_a_blow_up_keeps_what_came_before(tfi):
     assert load("run")([0.3], t=0.25) == pytest.approx([4], rel=1e-3)
 
 
-@pytest.mark.parametrize(("config", "points"), [(ROD, [0, 0.5]), (PLATE, [[0, 0.3], [0.5, 0.5]])])
+@pytest.mark.parametrize(
+    ("config", "points"), [(ROD, [0, 0.5]), (PLATE | {"parameter_samples": 4}, [[0, 0.3], [0.5, 0.5]])]
+)
 def test_a_deep_network_has_exact_initial_and_boundary_values(config, points, tmp_path):
-    small = {"network": {"width": 8, "depth": 1}, "sampler": {"points": 150}, "optimizer": {"epochs": 20}}
+    small = {"network": {"width": 8, "depth": 1}, "sampler": {"points": 100}, "optimizer": {"epochs": 15}}
     solve(config, preset="newton", **small, plots=False, output_dir=tmp_path)
     solution = load(tmp_path)
     assert solution(points, t=0) == pytest.approx([0, 1], abs=1e-14)

@@ -4,7 +4,7 @@ from catalogue import PENTAGON, SQUARE, epochs, problem, write_table
 
 from tfi_cli import solve
 
-RITZ = {"preset": "paper", "sampler": "quadrature", "sampler.cells": 40, "optimizer": epochs(50, 300)}
+RITZ = {"preset": "paper", "sampler": "quadrature", "sampler.cells": 40, "optimizer": epochs(50, 300), "log_every": 50}
 NEWTON = {"preset": "newton", "optimizer.epochs": 40, "sampler.points": 300, "network.width": 12}
 # u = exp(x) on the square: exact on the left, insulated at the bottom and top, and cooled on the right.
 COOLED = problem(SQUARE, ["u_n = 0", "u_n = 3*e - 2*u", "u_n = 0", 1], "-div(2*grad(u)) + 2*u = 0", exact="exp(x)")
@@ -29,6 +29,7 @@ def test_a_stated_energy_gives_scherks_minimal_surface(keys):
     assert solve(config, tolerance=1e-7, **keys).metrics["max_abs_error"] < (1e-4 if keys else 1e-8)
 
 
+@pytest.mark.slow
 def test_a_stated_energy_with_a_flux_edge():
     assert solve(COOLED | {"pde": {"energy": "u_x^2 + u_y^2 + u^2"}}, **RITZ).metrics["max_abs_error"] < 2e-4
 
@@ -50,6 +51,7 @@ def test_the_penalty_baseline_is_close_but_not_exact():
     assert 1e-6 < metrics["boundary_error"] < 1e-2
 
 
+@pytest.mark.slow
 def test_several_parameters_and_unknowns_together(tmp_path):
     x, y, p, q = np.random.default_rng(0).uniform([0, 0, 1, 0], [1, 1, 2, 1], (5, 4)).T
     data = write_table(tmp_path / "data.csv", "x,y,p,q,u", np.c_[x, y, p, q, (3 + q) * x * (p - x) / 4])
@@ -81,6 +83,7 @@ def test_viscosity_picks_the_distance_function_at_any_scale(equation):
 
 
 @pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.slow
 def test_the_papers_eikonal_recipe_finds_the_positive_solution(seed):
     solution = solve("eikonal_pentagon", seed=seed, sampler={"points": 200}, optimizer={"lbfgs": {"epochs": 30}})
     assert solution([[0.5, 0.4]])[0] > 0.2
