@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 import torch
-from catalogue import L_SHAPE, plan, problem, rectangle, shaped
+from catalogue import L_SHAPE, epochs, plan, problem, rectangle, shaped
 from torch import nn
 
 import tfi_cli
@@ -98,3 +98,9 @@ def test_a_trial_function_takes_whole_sections_and_a_maker_of_networks():
 def test_refusals(keys, words):
     with pytest.raises(tfi_cli.InputError, match=words):
         plan(problem(L_SHAPE), **keys)
+
+
+def test_a_deep_run_on_a_circle_opens_again(tmp_path):
+    config = shaped({"circle": {"radius": 1}}, "x*y", "lap(u) = 0", sampler={"points": 50}, optimizer=epochs(1, 0))
+    trained = tfi_cli.solve(config, plots=False, output_dir=tmp_path)
+    assert tfi_cli.load(tmp_path)([[0.3, 0.4]]) == trained([[0.3, 0.4]]) == pytest.approx([0.12], abs=1e-3)

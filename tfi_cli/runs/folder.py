@@ -175,7 +175,9 @@ class RunFolder:
     def save(self, name: str, state: dict[str, Any]) -> None:
         import torch
 
-        torch.save(state, buffer := io.BytesIO())
+        from tfi_cli.runs.weights import readable
+
+        torch.save(readable(state), buffer := io.BytesIO())
         write(self.path / name, buffer.getvalue(), keep_as=self.path / PREVIOUS if name == CHECKPOINT else None)
 
     def load(self, name: str, remedy: str) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -191,3 +192,12 @@ def read(path: Path) -> Any:
         return storages[key]
 
     return _described(files["data.pkl"], storage)
+
+
+def readable(state: Any) -> Any:
+    """With Python's numbers for NumPy's, which pass for them until `read` refuses their pickles."""
+    if type(state) is dict:
+        return {readable(key): readable(value) for key, value in state.items()}
+    if type(state) in (list, tuple):
+        return type(state)(map(readable, state))
+    return state.item() if isinstance(state, np.generic) else state
