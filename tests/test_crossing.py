@@ -8,7 +8,9 @@ import pytest
 from benchmarks.crossing import FEATURES, refusal_of, trial
 from benchmarks.publish import published
 
-SAMPLE = random.Random(0).sample([own for count in (2, 3, 4) for own in combinations(FEATURES, count)], 12)
+LONG = [{"time", "deep"}, {"time", "unknowns"}, {"parameters", "deep"}]  # which have tests of their own
+QUICK = [own for count in (2, 3, 4) for own in combinations(FEATURES, count) if not any(map(set(own).issuperset, LONG))]
+SAMPLE = random.Random(0).sample(QUICK, 12)
 
 
 @pytest.mark.parametrize("features", SAMPLE, ids="+".join)

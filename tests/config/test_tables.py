@@ -149,3 +149,10 @@ def test_faults_far_down_are_named_together(tmp_path):
     rows = ["x,y,u", "", *["0.5,1,2"] * 20_000, "0.5,,2", "0.5,1,nan"]
     with pytest.raises(InputError, match=r"row 20001 \(line 20003\): y is empty.*\n.*row 20002 .*u is 'nan'"):
         read(tmp_path, "\n".join(rows))
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#N/A"])
+def test_a_spreadsheets_error_in_a_single_column_is_no_comment(tmp_path, cell):
+    (path := tmp_path / "x.csv").write_text(f"x\n# NOTE\n0.5\n{cell}\n0.75\n")
+    with pytest.raises(InputError, match="row 2"):
+        read_table(path, "points", "x")

@@ -15,7 +15,7 @@ DELIMITERS = (";", "\t", ",", "|", " ")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])")
 _BARE_UNIT = re.compile(r"\[.*\]|\([^\d.]*\)|-|(?!(?i:nan?|inf|null|none)$)\u00b0?[^\W\d]{1,4}")
-COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]?[,;\t])")  # a spreadsheet's #N/A is none
+COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]?[,;\t]|(N/A|[A-Z/0]+[!?])\s*$)")  # a spreadsheet's #N/A is none
 
 
 @dataclass(frozen=True)
