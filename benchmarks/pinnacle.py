@@ -29,19 +29,21 @@ class Case(NamedTuple):
     deep: str
 
 
-BROYDEN = "preset=paper network.depth=3 sampler=sobol sampler.delta=0 optimizer=adam_broyden optimizer.adam.epochs=300"
-ADAPTIVE = "resampling.every=250 resampling.by=residual"
+ADAPTIVE = "sampler=sobol sampler.delta=0 resampling.every=250 resampling.by=residual"
 
 
-def _broyden(width: int, points: int, epochs: int) -> str:
-    return f"{BROYDEN} {ADAPTIVE} network.width={width} sampler.points={points} optimizer.broyden.epochs={epochs}"
+def _broyden(depth: int, width: int, points: int, epochs: int, more: str) -> str:
+    optimizer = f"optimizer=adam_broyden optimizer.adam.epochs=300 optimizer.broyden.epochs={epochs}"
+    return f"preset=paper network.depth={depth} network.width={width} {more} sampler.points={points} {optimizer}"
 
 
+SHOCK, WAVE = _broyden(5, 14, 2400, 8700, f"{ADAPTIVE} trial.inputs=xy"), _broyden(3, 16, 1500, 4700, ADAPTIVE)
+FLOW = _broyden(3, 14, 1500, 4700, ADAPTIVE)
 CASES = {
     "four_holes": Case("Poisson 2d-C", "1.2e-2", [[-0.5, -0.5], [0.5, 0.5]], [], "preset=newton optimizer.epochs=10"),
-    "burgers": Case("Burgers 1d", "1.3e-2", [[-1], [1]], np.linspace(0, 1, 21).tolist(), _broyden(20, 2400, 8700)),
-    "string": Case("Wave 1d", "9.8e-2", [[0], [1]], np.linspace(0, 1, 38).tolist(), _broyden(16, 1500, 4700)),
-    "cavity_smooth": Case("NS 2d-C", "3.6e-2", [[0, 0], [1, 1]], [], _broyden(14, 1500, 4700)),
+    "burgers": Case("Burgers 1d", "1.3e-2", [[-1], [1]], np.linspace(0, 1, 21).tolist(), SHOCK),
+    "string": Case("Wave 1d", "9.8e-2", [[0], [1]], np.linspace(0, 1, 38).tolist(), WAVE),
+    "cavity_smooth": Case("NS 2d-C", "3.6e-2", [[0, 0], [1, 1]], [], FLOW),
     "heat_exchanger": Case("Heat 2d-CG", "2.4e-2", [[0, 0], [8, 12]], [0.1, 0.5, 1, 2, 3], ""),
 }
 

@@ -7,6 +7,7 @@ import pytest
 
 import tfi_cli
 from tfi_cli.answers.outputs import evaluate
+from tfi_cli.answers.reading import rounded
 from tfi_cli.config.compose import Composer
 from tfi_cli.job.plan import Plan
 
@@ -177,3 +178,7 @@ def test_a_constraint_is_its_left_side_minus_its_right(listed, expected):
 def test_refusals(keys, words):
     with pytest.raises(tfi_cli.InputError, match=words):
         tfi_cli.solve(stated(SQUARE, 0, **keys))
+
+
+def test_a_rounded_value_shows_no_binary_dust():
+    assert rounded(9.4914477531, 1.5e-9) == "9.491447753"

@@ -28,7 +28,7 @@ def written(point: Sequence[float], digits: int = 6) -> str:
     return f"({text})" if len(point) > 1 else f"x = {text}"
 
 
-def rounded(value: float, error: float | None, most: int = 16) -> str:
+def rounded(value: float, error: float | None, most: int = 15) -> str:
     """Down to the first digit that the error touches, but with at `most` so many. Without an error, six."""
     if error is None or not isfinite(error):
         return f"{value:.6g}"

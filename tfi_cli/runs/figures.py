@@ -103,11 +103,25 @@ def placed_axes(figure: Figure, left: float, bottom: float, width: float, height
     return figure.add_axes((left / across, bottom / up, width / across, height / up))
 
 
-def _levels(values: np.ndarray, scale: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray, str]:
+def _range(values: np.ndarray, mesh: Mesh) -> np.ndarray:
+    """The extremes, and between them the values that leave out 1% of the area each, however the points crowd."""
+    sides = np.diff(mesh.points[mesh.triangles], axis=1)
+    areas = np.bincount(mesh.triangles.ravel(), np.abs(np.linalg.det(sides)).repeat(3), len(values))
+    order = np.flatnonzero(np.isfinite(values))
+    if not len(order := order[np.argsort(values[order])]):
+        return np.zeros(4)
+    shares = np.cumsum(areas[order]) / (areas[order].sum() or 1)
+    return np.interp([-1, 0.01, 0.99, 2], shares, values[order])
+
+
+def _levels(panel: Panel) -> tuple[np.ndarray, np.ndarray, str]:
     """A singular peak is cut off, with an arrow on the colour bar, so that it does not wash out the rest."""
-    finite = (own := values if scale is None else scale)[np.isfinite(own)]
-    low, least, most, high = np.quantile(finite, [0, 0.01, 0.99, 1]) if len(finite) else np.zeros(4)
-    sunk, peaked = (bool(gap > 4 * (most - least) > 0 and scale is None) for gap in (least - low, high - most))
+    values, scale = panel.values, panel.scale
+    if scale is None:
+        low, least, most, high = _range(values, panel.mesh)
+    else:
+        low, least, most, high = np.quantile(scale[np.isfinite(scale)], [0, 0, 1, 1])
+    sunk, peaked = (bool(gap > 4 * (most - least) > 0) for gap in (least - low, high - most))
     bottom, top = least if sunk else low, most if peaked else high
     margin = 1e-9 * max(abs(bottom), abs(top)) or 1e-16  # a constant field still needs two levels
     levels, extend = (
@@ -127,7 +141,7 @@ def _bar_ticks(levels: np.ndarray, inches: float) -> Ticks:
 
 def _sheet(panels: list[Panel], columns: int, footer: float = 0) -> Figure:
     """Long domains are stacked and tall ones set side by side. `footer` inches are left free at the bottom."""
-    frames, levels = [panel.frame for panel in panels], [_levels(panel.values, panel.scale) for panel in panels]
+    frames, levels = [panel.frame for panel in panels], list(map(_levels, panels))
     width, height = np.max([frame.box for frame in frames], axis=0)
     if width > 2.5 * height:
         columns = 1 if len(panels) <= 6 else 2
