@@ -28,6 +28,8 @@ def one(part: str, *words: str) -> object:
     """Each part imports only what it needs, since torch can crash in a process that has loaded NGSolve."""
     if part in SHAPES:
         return import_module(f"benchmarks.pieces.{part}").cost(*map(json.loads, words))
+    if part == "threads":
+        return import_module("benchmarks.pieces.threads").seconds(words[0], int(words[1]))
     if part == "truth":
         name, path = words
         return np.save(path, import_module("benchmarks.pieces.race_ngsolve").truth(name))
@@ -65,7 +67,7 @@ def growth_table(shape: str, counts: list[int], tolerance: float | None) -> str:
     sizes, errors = ["seconds", "megabytes", "pieces"], [key for key in ("estimate", "error") if key in few]
     rows = [
         [
-            f"{count} {features}",
+            f"{count} {features.removesuffix('s' * (count == 1))}",
             *(f"{float(f'{cost[key]:.4g}'):g}" for key in sizes),
             *(short(cost[key]) for key in errors),
             cost["status"],
@@ -81,10 +83,12 @@ def growth_table(shape: str, counts: list[int], tolerance: float | None) -> str:
     return _captioned(table(header, rows), *remarks)
 
 
-def threads_table(teeth: int) -> str:
-    times = [in_own_process(__package__, "comb", teeth, "null", threads)["seconds"] for threads in (1, 2)]
-    row = [f"{teeth} teeth", *(f"{seconds:.3g} s" for seconds in times), f"{times[0] / times[1]:.2f}"]
-    return table(["Torsion of a comb", "One thread", "Two threads", "Ratio"], [row])
+def threads_table() -> str:
+    rows = []
+    for name in ["A comb of 50 teeth", "`cavity`"]:
+        pairs = zip(*(in_own_process(__package__, "threads", name, count) for count in (1, 2)), strict=True)
+        rows.append([name, *(f"{one:.3g} s to {two:.3g} s: {one / two:.2f} times" for one, two in pairs)])
+    return table(["From one thread to two", "The solve", "The whole run"], rows)
 
 
 def main() -> None:
@@ -105,7 +109,7 @@ def main() -> None:
         "comb": lambda: growth_table("comb", arguments.teeth, arguments.tolerance),
         "plate": lambda: growth_table("plate", arguments.holes, arguments.tolerance),
         "span": lambda: growth_table("span", [1, 10], arguments.tolerance),
-        "threads": lambda: threads_table(arguments.teeth[-1]),
+        "threads": threads_table,
     }
     standard = vars(arguments) | {"only": None} == vars(parser.parse_args([]))
     for name in [arguments.only] if arguments.only else tables:

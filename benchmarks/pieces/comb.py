@@ -16,6 +16,9 @@ def vertices(teeth: int) -> list[list[float]]:
     return points[:2] + points[3:-1]
 
 
-def cost(teeth: int, tolerance: float | None, threads: int = 1) -> dict[str, Any]:
-    problem = {"geometry": {"vertices": vertices(teeth)}, "boundary": {"value": 0}, "pde": {"equation": "-lap(u) = 2"}}
-    return measured(problem, tolerance, threads)[1]
+def statement(teeth: int) -> dict[str, Any]:
+    return {"geometry": {"vertices": vertices(teeth)}, "boundary": {"value": 0}, "pde": {"equation": "-lap(u) = 2"}}
+
+
+def cost(teeth: int, tolerance: float | None) -> dict[str, Any]:
+    return measured(statement(teeth), tolerance)[1]

@@ -15,11 +15,11 @@ def _peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
-def measured(problem: dict[str, Any], tolerance: float | None, threads: int = 1) -> tuple[Solution, dict[str, Any]]:
+def measured(problem: dict[str, Any], tolerance: float | None) -> tuple[Solution, dict[str, Any]]:
     """Needs a process of its own. The memory is its peak above that of the imports."""
     warm_up()
     bare, started = _peak_megabytes(), time.perf_counter()
-    solution = solve(problem | {"optimizer": {"max_seconds": MAX_SECONDS}}, tolerance=tolerance, threads=threads)
+    solution = solve(problem | {"optimizer": {"max_seconds": MAX_SECONDS}}, tolerance=tolerance, threads=1)
     return solution, {
         "seconds": time.perf_counter() - started,
         "megabytes": _peak_megabytes() - bare,

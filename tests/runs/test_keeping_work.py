@@ -154,14 +154,15 @@ def test_simultaneous_runs_get_separate_folders(tmp_path):
     "name",
     [
         *(f"format_1/{kind}" for kind in ["deep", "precise", "family", "modes"]),
-        *(f"format_2/{kind}" for kind in ["pieces", "family", "modes"]),
+        *(f"format_2/{kind}" for kind in ["pieces", "family", "modes", "time", "system", "harmonic"]),
     ],
 )
 def test_a_released_format_still_opens_and_predicts(tfi, name):
     folder = TESTS / "fixtures" / name
     expected = json.loads((folder.parent / "expected.json").read_text())[folder.name]
     solution = tfi_cli.load(folder)
-    assert solution(expected["points"], **expected["keywords"]) == pytest.approx(expected["u"], rel=1e-9)
+    found = solution(expected["points"], **expected["keywords"]).reshape(len(expected["u"]), -1)
+    assert found[:, 0] == pytest.approx(expected["u"], rel=1e-9)
     assert solution.unknowns == expected["unknowns"]
     shutil.copytree(folder, "run")
     assert solution.status in tfi("report", "run").out

@@ -17,6 +17,7 @@ from tfi_cli.formula.symbols import EVERY, PLACE, X, Y
 from tfi_cli.geometry.locate import Locator
 from tfi_cli.jet import Order
 from tfi_cli.precise.judging.features import find_hidden, sharp_parts
+from tfi_cli.precise.pieces.crew import on_each
 from tfi_cli.precise.solution import Pieces
 from tfi_cli.precise.stepping.evolution import Evolution
 from tfi_cli.problem.forms import channels_of, in_channels, orders_needed
@@ -25,6 +26,7 @@ from tfi_cli.problem.statement import Problem, Setting
 from tfi_cli.progress import Solved
 from tfi_cli.trial.model import Model
 
+MANY_POINTS = 200  # in a piece, from which on its sines outweigh the Python that threads cannot share
 SAFETY = 3.0  # times the distance from a finer solution
 
 
@@ -61,12 +63,20 @@ class Field:
             sided = inside if self.member.cells.walls else points
             return model.jet(torch.from_numpy(sided), order, self.setting, self.mode, field).data.double()
         jets, cells = torch.empty(order, len(points), dtype=torch.float64), list(model.partition.cycles)
-        for i, rows in self._locator.groups(inside):
+        pieces, groups = model, list(self._locator.groups(inside))
+
+        def fill(i: int, rows: np.ndarray) -> None:
             own = torch.from_numpy(points[rows])
             if self.lifted:
-                jets[:, rows] = model.jet_in(cells[i], own, order, self.mode, field)
+                jets[:, rows] = pieces.jet_in(cells[i], own, order, self.mode, field)
             else:
-                jets[:, rows] = model.within(cells[i], own, order, slice(self.mode, self.mode + 1), field)[:, 0]
+                jets[:, rows] = pieces.within(cells[i], own, order, slice(self.mode, self.mode + 1), field)[:, 0]
+
+        if self.lifted or len(points) < MANY_POINTS * len(groups):  # neighbours share the traces of a lift
+            for group in groups:
+                fill(*group)
+        else:
+            on_each(fill, *zip(*groups, strict=True))
         return jets + model.known(torch.from_numpy(points), order)
 
 

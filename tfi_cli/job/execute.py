@@ -90,17 +90,16 @@ def _watched(plan: Plan, references: list[Reference | None]) -> tuple[Setting, R
     return setting, references[i]
 
 
-def _trained(plan: Plan, recorder: Recorder, state: State | None) -> tuple[Outcome, int, float]:
-    """Saved, and with its error estimate. The threads and the seconds of the training come with it."""
-    with plan.threads() as threads:
-        outcome = train(plan.problem, plan.recipe, recorder, state)
+def _trained(plan: Plan, recorder: Recorder, state: State | None) -> tuple[Outcome, float]:
+    """Saved, and with its error estimate. The seconds of the training come with it."""
+    outcome = train(plan.problem, plan.recipe, recorder, state)
     seconds, is_deep = recorder.seconds, isinstance(plan.recipe, Deep) and not outcome.failed
     if is_deep and outcome.model is not None:
         meet_constraints(outcome.model)
     recorder.close(outcome)
     if is_deep and not outcome.interrupted:
         outcome = with_estimate(outcome, plan.recipe.tolerance)
-    return outcome, threads, seconds
+    return outcome, seconds
 
 
 def _execute(
@@ -111,8 +110,9 @@ def _execute(
         folder, display, plan.settings, checkpoint, _watched(plan, references) if folder else ({}, None)
     )
     setup = time.perf_counter() - started
-    outcome, threads, training = _trained(plan, recorder, checkpoint["training"] if checkpoint else None)
-    found, model = findings(plan, outcome, references, recorder), outcome.model
+    with plan.threads() as threads:
+        outcome, training = _trained(plan, recorder, checkpoint["training"] if checkpoint else None)
+        found, model = findings(plan, outcome, references, recorder), outcome.model
     seconds = {"setup": setup, "train": training, "total": recorder.earlier_seconds + time.perf_counter() - started}
     result = finished_result(found | {"threads": threads, "seconds": seconds})
     if folder is None:

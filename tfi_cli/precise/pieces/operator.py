@@ -5,6 +5,7 @@ from math import inf
 import torch
 from torch import Tensor
 
+from tfi_cli.precise.pieces.crew import on_each
 from tfi_cli.precise.pieces.factor import Factor
 from tfi_cli.precise.pieces.frontal import Frontal
 from tfi_cli.precise.pieces.rows import Rows
@@ -56,7 +57,7 @@ class Operator:
 
     def solve(self, loads: list[Tensor]) -> list[Tensor]:
         """The weights (len(basis), K) of each piece, for the values (P, K) that its rows should take."""
-        reduced = [factor.reduce(load) for factor, load in zip(self.factors, loads, strict=True)]
+        reduced = on_each(Factor.reduce, self.factors, loads)
         shared = self._shared(torch.cat([second for _, second in reduced]))
         return [
             f.weights(first, shared[i]) for f, (first, _), i in zip(self.factors, reduced, self.indices, strict=True)
