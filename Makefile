@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := pip install --quiet --constraint constraints.txt
 
-.PHONY: help install run test test-slow lint format wheel reproduce sweep domains accuracy optimizers pinnacle verification crossing
+.PHONY: help install run test lint format wheel reproduce sweep domains accuracy optimizers pinnacle verification crossing
 .PHONY: coverage gallery bench bench-step bench-peers bench-pieces
 
 help: ## List the targets
@@ -20,9 +20,6 @@ run: install ## Solve the paper's first example; ARGS='key=value ...' varies it
 
 test: install ## Run the tests
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
-
-test-slow: ## Run the few long tests that `make test` leaves out
-	$(MAKE) test ARGS='-m slow'
 
 lint: install ## Check style, types and the import layers
 	$(BIN)/ruff check .

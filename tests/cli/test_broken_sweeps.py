@@ -71,7 +71,7 @@ def broken_off(tfi, monkeypatch):
 
 
 @posix
-@pytest.mark.parametrize("launcher", ["parallel", pytest.param("submitit_local", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("launcher", ["parallel", "submitit_local"])
 def test_a_killed_job_takes_no_other_with_it(tfi, fragile, launcher):
     words = [*DEEP, "optimizer.adam.epochs=2", "boundary.value=1000", "sampler.fatal=true,false"]
     words += [f"hydra/launcher={launcher}"]

@@ -64,7 +64,6 @@ def test_launchers_give_the_same_numbers(launcher, tmp_path):
     assert [result["metrics"]["loss"] for result in results(tmp_path / "sweep").values()] == [alone(0), alone(1)]
 
 
-@pytest.mark.slow
 def test_parallel_jobs_divide_the_threads(tmp_path, monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     words = ["run", "-m", "seed=0,1", "tolerance=1e-3", "plots=false", "hydra/launcher=parallel", "output_dir=sweep"]

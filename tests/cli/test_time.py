@@ -72,10 +72,10 @@ def test_a_blow_up_keeps_what_came_before(tfi):
 
 
 @pytest.mark.parametrize(
-    ("config", "points"), [(ROD, [0, 0.5]), (PLATE | {"parameter_samples": 4}, [[0, 0.3], [0.5, 0.5]])]
+    ("config", "points"), [(ROD, [0, 0.5]), (PLATE | {"parameter_samples": 8}, [[0, 0.3], [0.5, 0.5]])]
 )
 def test_a_deep_network_has_exact_initial_and_boundary_values(config, points, tmp_path):
-    small = {"network": {"width": 8, "depth": 1}, "sampler": {"points": 100}, "optimizer": {"epochs": 15}}
+    small = {"network": {"width": 8, "depth": 1}, "sampler": {"points": 100}, "optimizer": {"epochs": 20}}
     solve(config, preset="newton", **small, plots=False, output_dir=tmp_path)
     solution = load(tmp_path)
     assert solution(points, t=0) == pytest.approx([0, 1], abs=1e-14)

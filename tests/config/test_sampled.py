@@ -56,7 +56,6 @@ def test_the_derivatives_of_a_scattered_table_are_those_of_its_values(table):
         assert of_position(f.diff(Y))(points).numpy() == pytest.approx(difference.numpy(), abs=1e-6)
 
 
-@pytest.mark.slow
 def test_a_peak_of_one_sample_on_a_slope_is_not_missed(table):
     """Far from it, it is a point source, whose Green's function is a series."""
     tables = table(grid(201), lambda x, y: 1000 * x + 300 * (np.hypot(x - 0.315, y - 0.64) < 1e-3), "q")

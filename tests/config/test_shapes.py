@@ -58,7 +58,6 @@ def test_a_faulty_shape_is_named(said):
         plan(REFUSED[said])
 
 
-@pytest.mark.slow
 def test_the_corners_of_all_loops_count_towards_the_limit():
     with pytest.raises(InputError, match=r"5,001 corners are too many. Use at most 5,000"):
         plan(shaped(circle(4997) | {"holes": {"core": rectangle(0, 0, 0.1, 0.1)}}))

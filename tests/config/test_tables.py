@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tfi_cli import InputError
-from tfi_cli.config import tables
+from tfi_cli.config import columns, tables
 from tfi_cli.config.tables import read_table
 
 CLEAN = "x,y,u\n0.5,-0.25,1e-3\n2,0.125,30\n"
@@ -139,8 +139,8 @@ def test_numpys_parser_never_changes_what_is_read(tmp_path, monkeypatch):
 @pytest.mark.parametrize("row", ["0.5,1e-3,2,a", "0,5;1;2;1.2.2024;", "0.5 1d-3  2 a", '"0.5","1",2,"a, b"\r\n'])
 def test_only_the_first_block_of_a_long_table_is_read_cell_by_cell(tmp_path, monkeypatch, row):
     monkeypatch.setattr(tables, "BLOCK_ROWS", 250)
-    calls, cells = [], tables.split_cells
-    monkeypatch.setattr(tables, "split_cells", lambda *arguments: calls.append(1) or cells(*arguments))
+    calls, cells = [], columns.split_cells
+    monkeypatch.setattr(columns, "split_cells", lambda *arguments: calls.append(1) or cells(*arguments))
     header = (";" if ";" in row else "," if "," in row else " ").join(["x", "y", "u", "note"])
     assert len(read(tmp_path, "\n".join([header, *[row] * 10_000]))) == 10_000 and len(calls) < 2000
 

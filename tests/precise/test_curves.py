@@ -59,7 +59,6 @@ def test_data_hold_on_the_true_curve_and_outputs_use_it():
 
 
 @pytest.mark.parametrize(("hole", "offset", "scale"), [(1e-3, 0.3, 1e-6), (0.5, 0.4999, 1)])
-@pytest.mark.slow
 def test_an_eccentric_cable_with_a_tiny_core_or_a_narrow_gap(hole, offset, scale):
     x, y = 100 * scale, -40 * scale
     geometry = circle(x, y, scale) | {
@@ -112,7 +111,6 @@ def test_a_round_interface_in_a_formula(inside):
     assert_outputs(u, 1e-11, area=np.pi)
 
 
-@pytest.mark.slow
 def test_round_regions_are_clipped_and_may_cross_touch_and_share_a_curve():
     regions = {
         "a": circle(0, 0, 0.6, q=2),
@@ -142,7 +140,6 @@ def test_samples_go_round_a_circle(tmp_path):
     assert u([[0.999, 0.001], [0.3, -0.5]]) == pytest.approx([0.000999, -0.15], abs=1e-7)
 
 
-@pytest.mark.slow
 def test_a_radius_and_a_centre_may_be_parameters():
     geometry = circle(0, 0, 1) | {"holes": {"core": circle("r - 0.25", 0, "r")}}
     config = shaped(geometry, "log((x - r + 0.25)^2 + y^2) + x", "lap(u) = 0", parameters={"r": [0.25, 0.3]})

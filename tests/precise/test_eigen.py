@@ -42,7 +42,6 @@ def test_modes_around_a_hole():
     assert values[0] < np.pi**2 and values[1] == pytest.approx(values[2], rel=2e-5)
 
 
-@pytest.mark.slow
 def test_a_narrow_deep_well_far_from_the_broad_one_holds_the_first_mode():
     """The mode is radial about the narrow well, where the broad one adds its value 61."""
 

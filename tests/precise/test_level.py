@@ -28,7 +28,6 @@ def test_a_constraint_sets_the_level(constraint, left):
     assert abs(solution.outputs["right"] - left - 10.0125) <= solution.output_errors["right"] < 1e-6
 
 
-@pytest.mark.slow
 def test_a_narrow_source_is_not_taken_for_an_imbalance():
     source = "exp(-((x - 0.4)^2 + (y - 0.5)^2)/1e-4)/(pi*1e-4) - 1"
     solution = solve(problem(SQUARE, "u_n = 0", f"-lap(u) = {source}", constraints=["mean(u) = 0"]), tolerance=1e-5)

@@ -65,7 +65,6 @@ def test_a_family_with_a_moving_interface():
         assert family(POINTS, p=p) == pytest.approx(expected, abs=1e-6)
 
 
-@pytest.mark.slow
 def test_a_family_with_a_moving_reflex_corner():
     """u is the corner's own singular function, with the angle measured from the bisector."""
     vertices = [[0, 0], [2, 0], [2, "p"], [1, "p"], [1, 2], [0, 2]]
@@ -78,7 +77,6 @@ def test_a_family_with_a_moving_reflex_corner():
     assert np.isnan(family([[1.5, 1.05]], p=p, outside="nan")).all() and family([[1.5, 1.05]], p=1.1) > 0
 
 
-@pytest.mark.slow
 def test_a_boundary_layer_of_a_ten_thousandth():
     solution = solve(problem(SQUARE, "exp((x - 1)/1e-4)", "-1e-4*lap(u) + u_x = 0"), tolerance=1e-5)
     x = 1 - np.geomspace(1e-6, 1, len(POINTS))

@@ -56,7 +56,6 @@ def test_strength_and_place_are_found(tmp_path):
     assert tfi_cli.solve(config, tolerance=1e-8).unknowns == pytest.approx({"q": 2.5, "a": 0.3, "b": -0.2}, abs=1e-7)
 
 
-@pytest.mark.slow
 def test_the_place_may_be_a_parameter():
     u = tfi_cli.solve(shaped(DISC, 0, "-lap(u) = delta(x - a, y)", parameters={"a": [0.1, 0.3]}), tolerance=1e-5)
     assert u(POINTS, a=0.27) == pytest.approx(green(POINTS, 0.27, 0), abs=1e-5)

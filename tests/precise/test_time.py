@@ -78,7 +78,6 @@ def test_two_fields_that_turn_into_each_other():
     honest(solve(config), 1e-6)
 
 
-@pytest.mark.slow
 def test_the_vortices_of_taylor_and_green_decay():
     exact = {"u": "sin(x)*cos(y)*exp(-t/5)", "v": "-cos(x)*sin(y)*exp(-t/5)"}
     exact["p"] = "(cos(2*x) + cos(2*y))*exp(-2*t/5)/4"

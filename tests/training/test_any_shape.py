@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 import torch
-from catalogue import L_SHAPE, epochs, plan, problem, rectangle, shaped
+from catalogue import L_SHAPE, TESTS, plan, problem, rectangle, shaped
 from torch import nn
 
 import tfi_cli
@@ -101,6 +101,5 @@ def test_refusals(keys, words):
 
 
 def test_a_deep_run_on_a_circle_opens_again(tmp_path):
-    config = shaped({"circle": {"radius": 1}}, "x*y", "lap(u) = 0", sampler={"points": 50}, optimizer=epochs(1, 0))
-    trained = tfi_cli.solve(config, plots=False, output_dir=tmp_path)
-    assert tfi_cli.load(tmp_path)([[0.3, 0.4]]) == trained([[0.3, 0.4]]) == pytest.approx([0.12], abs=1e-3)
+    trained = tfi_cli.solve(TESTS / "fixtures/format_2/harmonic/config.yaml", output_dir=tmp_path)
+    assert tfi_cli.load(tmp_path)([[0.3, 0.4]]) == trained([[0.3, 0.4]]) == pytest.approx([0.3075], abs=1e-3)

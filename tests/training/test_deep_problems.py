@@ -29,7 +29,6 @@ def test_a_stated_energy_gives_scherks_minimal_surface(keys):
     assert solve(config, tolerance=1e-7, **keys).metrics["max_abs_error"] < (1e-4 if keys else 1e-8)
 
 
-@pytest.mark.slow
 def test_a_stated_energy_with_a_flux_edge():
     assert solve(COOLED | {"pde": {"energy": "u_x^2 + u_y^2 + u^2"}}, **RITZ).metrics["max_abs_error"] < 2e-4
 
@@ -51,7 +50,6 @@ def test_the_penalty_baseline_is_close_but_not_exact():
     assert 1e-6 < metrics["boundary_error"] < 1e-2
 
 
-@pytest.mark.slow
 def test_several_parameters_and_unknowns_together(tmp_path):
     x, y, p, q = np.random.default_rng(0).uniform([0, 0, 1, 0], [1, 1, 2, 1], (5, 4)).T
     data = write_table(tmp_path / "data.csv", "x,y,p,q,u", np.c_[x, y, p, q, (3 + q) * x * (p - x) / 4])
@@ -83,7 +81,6 @@ def test_viscosity_picks_the_distance_function_at_any_scale(equation):
 
 
 @pytest.mark.parametrize("seed", [0, 1])
-@pytest.mark.slow
 def test_the_papers_eikonal_recipe_finds_the_positive_solution(seed):
     solution = solve("eikonal_pentagon", seed=seed, sampler={"points": 200}, optimizer={"lbfgs": {"epochs": 30}})
     assert solution([[0.5, 0.4]])[0] > 0.2
