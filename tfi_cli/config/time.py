@@ -45,7 +45,7 @@ def _entries(entry: Any, wanted: list[str], fields: tuple[str, ...]) -> dict[str
     if missing := [name for name in wanted if name not in given]:
         kind = "velocity" if missing[0] not in fields else "value"
         raise InputError(
-            f"initial: {brief(given) if given else 'that key'} lacks the {kind} {missing[0]}. Write initial: {example}."
+            f"initial{f': {brief(given)}' if given else ''} lacks the {kind} {missing[0]}. Write initial: {example}."
         )
     return given
 
