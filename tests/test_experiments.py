@@ -53,6 +53,12 @@ def test_burgers_equation_gives_the_values_of_cole_and_hopf():
     assert found == pytest.approx([-0.80319842, -0.63741866, 0.70608168], abs=solution.metrics["error_estimate"])
 
 
+def test_two_threads_give_what_one_does():
+    one, two = (solve("four_holes", tolerance=1e-5, threads=count) for count in (1, 2))
+    assert two([[0, 0], [0.45, 0.3]]) == pytest.approx(one([[0, 0], [0.45, 0.3]]), abs=1e-9)
+    assert two.metrics["error_estimate"] == pytest.approx(one.metrics["error_estimate"], rel=1e-2)
+
+
 def test_the_l_shape_gives_the_value_of_gopal_and_trefethen():
     assert solve("l_shape", tolerance=1e-5)([[0.99, 0.99]]) == pytest.approx([1.0267919261073], abs=4e-5)
 

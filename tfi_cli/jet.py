@@ -10,6 +10,9 @@ from typing import Any
 import torch
 from torch import Tensor
 
+DERIVATIVES = (0, 1, 1, 2, 2, 2)
+"""How many each channel of a jet has."""
+
 
 class Order(IntEnum):
     """How many of the channels (f, f_x, f_y, lap f, f_xx, f_xy) a jet carries."""

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tfi_cli.jet import DERIVATIVES
+
 NODES = 22  # in the angle, in each sector
 LIMIT, WINDING = 3.2, 1.5  # the largest real and imaginary parts that are worth having
-_DERIVATIVES = np.array([0, 1, 1, 2, 2, 2])
 
 
 class Sector(NamedTuple):
@@ -28,7 +29,7 @@ class Sector(NamedTuple):
 
 
 def _principal(slopes: np.ndarray, ranks: np.ndarray) -> np.ndarray:
-    orders = np.where(slopes != 0, ranks[:, None] + _DERIVATIVES, -100)
+    orders = np.where(slopes != 0, ranks[:, None] + DERIVATIVES, -100)
     return np.asarray(slopes * (orders == orders.max(axis=(1, 2), keepdims=True)))
 
 

@@ -13,9 +13,7 @@ from torch import Tensor
 from tfi_cli.formula.program import Program, hoist
 from tfi_cli.formula.symbols import FIELDS, PLACE, X
 from tfi_cli.geometry.polygon import like
-from tfi_cli.jet import Order
-
-_DERIVATIVE_COUNT = (0, 1, 1, 2, 2, 2)
+from tfi_cli.jet import DERIVATIVES, Order
 
 
 def vanishes(expression: Expr) -> bool:
@@ -99,7 +97,7 @@ class Form:
 
     def magnitude(self, slopes: Tensor, length: float) -> Tensor:
         """How much F changes (M,) if u changes by 1 over `length`. F / magnitude is in the units of u."""
-        size = like([length ** -_DERIVATIVE_COUNT[i] for i in self.channels], slopes) @ slopes.abs()
+        size = like([length ** -DERIVATIVES[i] for i in self.channels], slopes) @ slopes.abs()
         typical = size.mean()
         return size.clamp(min=1e-6 * typical) if typical > 0 else torch.ones_like(size)
 

@@ -161,10 +161,14 @@ class Equations:
         varying = any(part.has(*self.symbols) and (self.anisotropic or part.has(*PLACE[3:])) for part in parts)
         return varying or any(isinstance(c, Value) and c.formula.has(*self.symbols) for c in self.problem.conditions)
 
+    @property
+    def formulas(self) -> set[Expr]:
+        """All that must vanish, inside and on the edges."""
+        return {*self.inside, *(formula for own in self.residuals for formula in own)}
+
     @cached_property
     def has_moving_features(self) -> bool:
-        formulas = {*self.inside, *(formula for own in self.residuals for formula in own)}
-        return any(part.has(*self.symbols) for formula in formulas for part in sharp_parts(formula))
+        return any(part.has(*self.symbols) for formula in self.formulas for part in sharp_parts(formula))
 
     @cached_property
     def anisotropic(self) -> bool:

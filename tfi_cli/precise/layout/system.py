@@ -35,8 +35,7 @@ class SystemEquations(Equations):
 
     @cached_property
     def order(self) -> Order:
-        formulas = {*self.inside, *(formula for own in self.residuals for formula in own)}
-        return max(Order.LAPLACIAN, *(self.compiled(formula).order for formula in formulas))
+        return max(Order.LAPLACIAN, *(self.compiled(formula).order for formula in self.formulas))
 
     @cached_property
     def matched(self) -> list[tuple[Expr, str]]:
@@ -68,8 +67,9 @@ class SystemEquations(Equations):
 
     @cached_property
     def linear(self) -> bool:
-        formulas = {*self.inside, *(formula for own in self.residuals for formula in own)}
-        return not any(formula.diff(s).has(*EVERY) for formula in formulas for s in formula.free_symbols & set(EVERY))
+        return not any(
+            formula.diff(s).has(*EVERY) for formula in self.formulas for s in formula.free_symbols & set(EVERY)
+        )
 
     @cached_property
     def has_moving_vertices(self) -> bool:

@@ -45,9 +45,8 @@ def _pins(basis: Basis, rows: Rows, scales: Scales) -> Tensor:
 class Factor:
     """QR of [A, B], where A c + B t are the weighted rows for the weights c and the unknowns t on the cuts.
 
-    The rows have the slopes `mix`, and column i is function `places[i]` of the `total`.
-    `reflectors` hold Q and R, whose lower right
-    block is the `remainder`. One that serves many loads has a `projection` from them, which is quicker than Q.
+    The rows have the slopes `mix`, and column i is function `places[i]` of the `total`. `reflectors` hold Q and R,
+    whose lower right block is the `remainder`. One that serves many loads has a `projection`, which is quicker than Q.
     """
 
     mix: Tensor

@@ -10,7 +10,7 @@ from tfi_cli.precise.pieces.factor import Factor
 from tfi_cli.precise.pieces.frontal import Frontal
 from tfi_cli.precise.pieces.rows import Rows
 
-MOST_STEPS = 30  # of conjugate gradients, which take two or three unless the factor was shifted
+MOST_STEPS = 30  # of conjugate gradients, which need only mend the rounding of the factor
 
 
 class Operator:

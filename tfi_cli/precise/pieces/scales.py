@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from tfi_cli.jet import DERIVATIVES
 from tfi_cli.precise.layout.equations import stretch
 from tfi_cli.precise.layout.strips import length_of
 from tfi_cli.precise.pieces.rows import Rows
@@ -13,7 +14,7 @@ from tfi_cli.problem.units import Gauge, by_order
 
 # The wavenumbers, per diameter, that are typical of what a fit leaves on a segment and inside a piece.
 RIM_WAVENUMBER, INNER_WAVENUMBER = 4.2, 7.1
-_DERIVATIVES = np.array([0.0, 1, 1, 2, 2, 2])
+_DERIVATIVES = np.array(DERIVATIVES, float)
 
 
 class Scales(NamedTuple):

@@ -1,4 +1,4 @@
-"""Problems with fluxes alone, which fix u only up to a constant, and have no solution unless the fluxes balance."""
+"""What the edges leave free, as the level of u or a rigid motion: the balance it needs, and the constraints."""
 
 from dataclasses import replace
 from functools import partial

@@ -25,6 +25,10 @@ from tfi_cli.problem.statement import Problem, Setting
 from tfi_cli.progress import Shelf, State
 
 
+def step_name(march: str, number: int) -> str:
+    return f"{march}_{number:06}"
+
+
 def stamp_of(stages: Pieces) -> float:
     """By which a step is known again."""
     return float(next(iter(stages.weights.values()))[0, -1])
@@ -63,7 +67,7 @@ class Evolution:
 
     @property
     def names(self) -> list[str]:
-        return [f"{self.name}_{i:06}" for i in range(len(self.stamps))]
+        return [step_name(self.name, i) for i in range(len(self.stamps))]
 
     def _number(self, t: float) -> int:
         return min(max(bisect_left(self.times, t) - 1, 0), len(self.stamps) - 1)
@@ -71,7 +75,7 @@ class Evolution:
     def layers(self, t: float) -> Pieces:
         """Without the lift, and without the level that constraints set."""
         if (i := self._number(t)) not in self._step:
-            stages = Pieces.restore(self._staging.problem, self.recipe.kind, self.shelf.get(f"{self.name}_{i:06}"))
+            stages = Pieces.restore(self._staging.problem, self.recipe.kind, self.shelf.get(step_name(self.name, i)))
             if stamp_of(stages) != self.stamps[i]:
                 raise InputError("The steps in this run's folder are those of another run. Open it again.")
             self._step = {i: stages}

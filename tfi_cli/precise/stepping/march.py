@@ -14,14 +14,14 @@ from tfi_cli.precise.refining.growth import Round, refine_towards
 from tfi_cli.precise.refining.refinement import halve, roughness
 from tfi_cli.precise.sizes import Precise
 from tfi_cli.precise.solution import Pieces
-from tfi_cli.precise.stepping.evolution import Evolution, stamp_of
+from tfi_cli.precise.stepping.evolution import Evolution, stamp_of, step_name
 from tfi_cli.precise.stepping.forcing import disagreement, likely_sizes
 from tfi_cli.precise.stepping.radau import radau
 from tfi_cli.precise.stepping.staging import staging_of
 from tfi_cli.precise.stepping.step import Step, judge_in_space, take_step
 from tfi_cli.precise.stepping.trail import Trail
 from tfi_cli.problem.instants import Pulses, instants
-from tfi_cli.problem.statement import Problem, Setting
+from tfi_cli.problem.statement import Problem, Setting, typical_setting
 from tfi_cli.problem.time import SETTLING
 from tfi_cli.progress import Shelf, State
 
@@ -121,8 +121,7 @@ class March:
 
     def _find_jumps(self, t: float) -> None:
         """Of the values at the vertices, which may be there in one stretch and not in another."""
-        first, last = self._stretch(t)
-        typical = first + 0.414214 * (last - first)
+        typical = typical_setting({"t": self._stretch(t)})["t"]
         self.work.move(self.staging.numbers(typical, typical, 1 / self.span))
         self.work.update()
 
@@ -269,7 +268,7 @@ class March:
 
     def _accept(self, step: Step, found: Round, end: float, errors: np.ndarray, room: float) -> None:
         course, length, start = self.course, end - self.time, self._stretch(self.time)[0]
-        self.shelf.put(f"{self.name}_{len(course.stamps):06}", step.stages.export())
+        self.shelf.put(step_name(self.name, len(course.stamps)), step.stages.export())
         if not course.settling:
             course.errors[self.named] = np.maximum(course.errors[self.named], errors).tolist()
             course.peaks = np.maximum(course.peaks, step.peaks).tolist()

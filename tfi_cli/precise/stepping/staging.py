@@ -58,7 +58,7 @@ class Staging:
     def live(self) -> Order:
         """That of the jets which an iteration needs. Higher channels have fixed slopes, and drop out of its loads."""
         equations: Equations = equations_of(self.problem)
-        formulas = [*equations.inside, *(own for edge in set(equations.residuals) for own in edge)]
+        formulas = list(equations.formulas)
         formulas += [part for current in self.problem.currents for part in current]
         varying, found = [*EVERY, *equations.symbols], Order.VALUE
         for field in FIELDS[: equations.count]:
